@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from fastde._checks import flag
-from fastde.engine.checkpoint import Checkpoint
-from fastde.engine.constraints import EQUALITY_TOL, read_constraints
-from fastde.engine.drive import choose_route, drive, progress_bar
-from fastde.engine.evaluator import Evaluator
-from fastde.engine.objective import read_objective
-from fastde.engine.polish import Polish
+from fastde.engine.checkpoints.resuming import Checkpoint
+from fastde.engine.drive import drive
+from fastde.engine.objectives.constraints import EQUALITY_TOL, read_constraints
+from fastde.engine.objectives.evaluator import Evaluator
+from fastde.engine.objectives.kinds import read_objective
+from fastde.engine.polish.polishing import Polish
+from fastde.engine.progress import progress_bar
+from fastde.engine.routes.choice import choose_route
 from fastde.engine.run import Run
 from fastde.engine.settings import Stops, read_settings
 from fastde.engine.space import Space

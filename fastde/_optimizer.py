@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from fastde.engine import checkpoint
-from fastde.engine.evaluator import as_values
+from fastde.engine.checkpoints import resuming
+from fastde.engine.objectives.evaluator import as_values
 from fastde.engine.run import Run
 from fastde.engine.settings import Settings, Stops, read_points, read_settings
 from fastde.engine.space import Space
@@ -125,7 +125,7 @@ class Optimizer:
     def save(self, path: str | PathLike[str]) -> None:
         """Write a checkpoint, atomically. It may be done between `ask` and `tell`."""
         asked = self._run.course.wanted if self._may_tell else 0
-        checkpoint.save(checkpoint.read_path("path", path), self._run, asked=asked)
+        resuming.save(resuming.read_path("path", path), self._run, asked=asked)
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, max_evals: int | None = None, method: Variant | None = None) -> Self:
@@ -134,7 +134,7 @@ class Optimizer:
         If points had been asked for, either `tell` their values or `ask` for them again. `method` is needed only
         for a variant with compiled parts of your own, which a file cannot hold.
         """
-        stored = checkpoint.Stored(checkpoint.read_path("path", path), method and variant(method), by_name=False)
+        stored = resuming.Stored(resuming.read_path("path", path), method and variant(method), by_name=False)
         stops = stored.settings.stops
         if max_evals is not None:
             stops = Stops.read(stored.settings.space.dim, max_evals, stops.target, stops.max_time, stops.tol)

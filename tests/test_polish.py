@@ -11,7 +11,6 @@ import scipy.optimize
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from fastde import Interrupted, Status, minimize, problems
-from fastde.engine import polish
 
 BOX = [(-5, 5)] * 4
 BUDGET, EVOLVED = 1500, 1350
@@ -151,7 +150,7 @@ def test_it_gets_a_share_of_the_time_and_no_more(monkeypatch):
     assert solve(max_evals=None, max_time=1e6, tol=0.5).fun < 1e-18
     func = turning(bowl)
     clock = types.SimpleNamespace(monotonic=lambda: time.monotonic() + (2e6 if len(func.points) > EVOLVED else 0.95e6))
-    monkeypatch.setattr(polish, "time", clock)
+    monkeypatch.setattr(polishing, "time", clock)
     result = solve(func, max_time=1e6)
     assert (result.status, result.nfev) == (Status.MAX_TIME, EVOLVED + 1)
 

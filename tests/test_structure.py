@@ -43,7 +43,7 @@ def imports_of(module):
 
 def test_imports_run_one_way():
     graph = {module: set(imports_of(module)) for module in MODULES}
-    assert "kernels.state" in graph["kernels.build"]
+    assert "kernels.state" in graph["kernels.generation.build"]
     graphlib.TopologicalSorter(graph).prepare()  # raises on a cycle
     packages = {(a.split(".")[0], b.split(".")[0]) for a in graph for b in graph[a]}
     assert [(a, b) for a, b in packages if a != b and DEPTHS[a] >= DEPTHS[b]] == []

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from fastde.engine.constraints import Constraint, read_constraints
+from fastde.engine.objectives.constraints import Constraint, read_constraints
 
 WRONG_SHAPE = "An array returned from a Constraint has the wrong shape"
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from fastde._checks import real_array
 from fastde.compat.seeding import Random
-from fastde.engine.drive import Route
+from fastde.engine.routes.choice import Route
 from fastde.engine.run import Run
-from fastde.kernels.snapping import Snapping, snap
+from fastde.kernels.running.snapping import Snapping, snap
 from fastde.kernels.state import State
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastde.compat.constraints import WRONG_SHAPE
-from fastde.engine.evaluator import Evaluator, as_value, as_values
+from fastde.engine.objectives.evaluator import Evaluator, as_value, as_values
 
 
 def scalar(returned: Any) -> float:

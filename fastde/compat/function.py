@@ -15,15 +15,16 @@ from fastde.compat.reporting import Reporter, flag_infeasible, read_callback
 from fastde.compat.resolution import limit_resolution
 from fastde.compat.seeding import Random, read_random, with_rng_keyword
 from fastde.compat.strategies import USUAL_MUTATION, USUAL_RECOMBINATION, is_fastde_method, read_strategy
-from fastde.engine.constraints import Constraint
-from fastde.engine.drive import Route, choose_route, drive
-from fastde.engine.evaluator import Evaluator
-from fastde.engine.objective import read_objective
-from fastde.engine.python_route import PythonRoute
+from fastde.engine.drive import drive
+from fastde.engine.objectives.constraints import Constraint
+from fastde.engine.objectives.evaluator import Evaluator
+from fastde.engine.objectives.kinds import read_objective
+from fastde.engine.routes.choice import Route, choose_route
+from fastde.engine.routes.python import PythonRoute
 from fastde.engine.run import Run
 from fastde.engine.settings import Settings, read_seeds
 from fastde.engine.workers import read_workers
-from fastde.kernels.snapping import Snapping
+from fastde.kernels.running.snapping import Snapping
 from fastde.variants.variant import Variant
 
 

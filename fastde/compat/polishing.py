@@ -9,7 +9,7 @@ from scipy.optimize import Bounds, OptimizeResult, minimize
 from fastde.compat.constraints import for_polish, is_feasible, violation_fields
 from fastde.compat.evaluators import WithArgs, scalar
 from fastde.compat.notices import warn
-from fastde.engine.evaluator import Evaluator
+from fastde.engine.objectives.evaluator import Evaluator
 from fastde.engine.space import Space
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from fastde.compat.constraints import is_feasible, violation_fields
 from fastde.compat.evaluators import ByColumns
-from fastde.engine.evaluator import Evaluator
+from fastde.engine.objectives.evaluator import Evaluator
 from fastde.engine.result import Status
 from fastde.engine.run import Run
 

@@ -8,7 +8,7 @@ import numpy as np
 from numba.core import types
 
 from fastde.engine.run import Run
-from fastde.kernels.snapping import Snapping, build_and_snap
+from fastde.kernels.running.snapping import Snapping, build_and_snap
 from fastde.variants.program import link
 
 _BITS, _LEAST_EXPONENT = 53, -1074

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from fastde.engine.settings import Settings
-from fastde.kernels import loop
+from fastde.kernels.running import loop
 from fastde.kernels.state import INFEASIBLE, UNRANKED, State
 
 

@@ -11,8 +11,8 @@ from fastde.engine.result import Status, report
 from fastde.engine.settings import NO_LIMIT, Settings
 from fastde.engine.start import open_first_batch
 from fastde.engine.workspace import Workspace
-from fastde.kernels import loop, stopping
-from fastde.kernels.evaluation import write_noise_keys
+from fastde.kernels.running import loop, stopping
+from fastde.kernels.running.evaluation import write_noise_keys
 from fastde.kernels.state import Memory
 from fastde.variants.program import link
 

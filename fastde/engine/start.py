@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastde.engine.settings import Settings
-from fastde.kernels.population import oppose_population, sample_population
+from fastde.kernels.generation.population import oppose_population, sample_population
 from fastde.kernels.state import State
 from fastde.variants.searches import Restarts, start_small
 

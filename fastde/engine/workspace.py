@@ -11,7 +11,7 @@ import numpy as np
 from fastde.engine.settings import Settings
 from fastde.jit.lanes import LANES
 from fastde.jit.records import Zeros
-from fastde.kernels import loop
+from fastde.kernels.running import loop
 from fastde.kernels.state import UNRANKED, State
 from fastde.variants.program import Program, assemble
 from fastde.variants.variant import REPAIRS

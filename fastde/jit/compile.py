@@ -7,8 +7,10 @@ Kernels run without Numba's allocator, so they cannot create arrays and pay for 
 import contextlib
 import functools
 import gc
+import hashlib
 import os
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba.core import caching, compiler, compiler_lock, config, types
@@ -33,9 +35,8 @@ class _Dispatcher(CPUDispatcher):
 
 
 @functools.cache
-def _folder_stamp(folder: str) -> tuple[tuple[str, float, int], ...]:
-    sources = [entry for entry in os.scandir(folder) if entry.name.endswith(".py")]
-    return tuple(sorted((entry.name, entry.stat().st_mtime, entry.stat().st_size) for entry in sources))
+def _folder_stamp(folder: str) -> bytes:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(folder).rglob("*.py")))).digest()
 
 
 class _Cache(caching.FunctionCache):
@@ -43,7 +44,9 @@ class _Cache(caching.FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        folders = (os.path.dirname(function.__code__.co_filename), os.path.dirname(__file__))
+        own = os.path.dirname(function.__code__.co_filename)
+        is_nested = function.__module__.startswith("fastde.kernels.") and function.__module__.count(".") > 2
+        folders = (os.path.dirname(own) if is_nested else own, os.path.dirname(__file__))
         self._cache_file = caching.IndexDataCacheFile(
             cache_path=self._cache_path,
             filename_base=self._impl.filename_base + ("-checked" if config.BOUNDSCHECK else ""),

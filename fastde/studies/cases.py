@@ -9,9 +9,9 @@ from typing import Any
 from fastde import problems as benchmarks
 from fastde._checks import flag, number, whole_number
 from fastde._minimize import _read_space
-from fastde.engine.constraints import EQUALITY_TOL, read_constraints
-from fastde.engine.evaluator import Evaluator
-from fastde.engine.objective import link_objective, read_objective
+from fastde.engine.objectives.constraints import EQUALITY_TOL, read_constraints
+from fastde.engine.objectives.evaluator import Evaluator
+from fastde.engine.objectives.kinds import link_objective, read_objective
 from fastde.engine.space import Space
 from fastde.problems import Problem
 

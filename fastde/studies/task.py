@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from fastde.engine.drive import choose_route, drive
+from fastde.engine.drive import drive
+from fastde.engine.routes.choice import choose_route
 from fastde.engine.run import Run
 from fastde.engine.settings import Settings, Stops, read_settings
 from fastde.studies.cases import Case, evaluator_of, space_of

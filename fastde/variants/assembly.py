@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from fastde.jit.lanes import padded
-from fastde.kernels import ranking
+from fastde.kernels.generation import ranking
 from fastde.kernels.state import Memory
 
 Own = TypeVar("Own", bound=Memory)

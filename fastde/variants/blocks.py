@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 
 from fastde._checks import choice, flag, number, whole_number
 from fastde.jit.records import Zeros
-from fastde.kernels import archive, blocks, grid, parents, ring
-from fastde.kernels import proximity as distances
+from fastde.kernels.generation import parents
+from fastde.kernels.papers import archive, blocks, grid, ring
+from fastde.kernels.papers import proximity as distances
 from fastde.variants.assembly import NO_MEMORY, Assembly, Moment
 from fastde.variants.notation import Block, Drawing
 

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from fastde._checks import choice, flag, number, whole_number
 from fastde.jit.records import Zeros
-from fastde.kernels import control, sade, success
+from fastde.kernels.papers import control, sade, success
 from fastde.variants.assembly import Assembly, Moment
 from fastde.variants.description import Description
 

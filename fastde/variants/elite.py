@@ -1,6 +1,7 @@
 """L-SRTDE's second population and the blocks that draw from it."""
 
-from fastde.kernels import elite, ranking
+from fastde.kernels.generation import ranking
+from fastde.kernels.papers import elite
 from fastde.variants.assembly import Assembly, Moment
 from fastde.variants.blocks import Archived
 from fastde.variants.notation import Block, Drawing

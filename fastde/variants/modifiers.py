@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastde._checks import choice, number
-from fastde.kernels import auxiliary, directed, guidance, parents, proximity
+from fastde.kernels.generation import parents
+from fastde.kernels.papers import auxiliary, directed, guidance, proximity
 from fastde.variants import blocks
 from fastde.variants.assembly import Assembly, Moment
 from fastde.variants.elite import Elite

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from fastde._checks import flag, number, whole_number
 from fastde.jit.records import Zeros
-from fastde.kernels import control, parents, population, ring, success
+from fastde.kernels.generation import parents, population
+from fastde.kernels.papers import control, ring, success
 from fastde.variants.assembly import Assembly, Moment
 from fastde.variants.notation import Mutation
 from fastde.variants.variant import Part, Variant

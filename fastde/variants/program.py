@@ -8,7 +8,7 @@ from numba.core import types
 from numba.core.errors import NumbaError
 
 from fastde.jit.calls import address_of
-from fastde.kernels import build, parents, population, selection
+from fastde.kernels.generation import build, parents, population, selection
 from fastde.kernels.state import Memory, State
 from fastde.variants.assembly import NO_MEMORY, Assembly, Moment, Step
 from fastde.variants.blocks import rand

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastde._checks import number
 from fastde.jit.records import Zeros
-from fastde.kernels import descent, epochs, scan
+from fastde.kernels.searches import descent, epochs, scan
 from fastde.kernels.state import State
 from fastde.variants.assembly import Assembly, Moment
 from fastde.variants.variant import Part, Variant

@@ -6,7 +6,7 @@ import numpy as np
 from engine_support import BOX, by_rows, compiled_bowl
 
 import fastde
-from fastde.engine import checkpoint_file
+from fastde.engine.checkpoints import container
 
 METHODS = [
     "auto",
@@ -71,7 +71,7 @@ def edits(method, batches, path):
     for _ in range(batches):
         optimizer.tell(cost(optimizer.ask()))
     optimizer.save(path)
-    header, arrays = checkpoint_file.read(path)
+    header, arrays = container.read(path)
     rng = np.random.default_rng([batches, METHODS.index(method)])
     for key, array in arrays.items():
         is_in_every_file = key.startswith(("State", "Course")) or "." not in key
@@ -85,17 +85,17 @@ def edits(method, batches, path):
 
 def check_tampering(folder):
     """Returns how many edits were refused and how many ran. The file layer is skipped, for speed."""
-    path, read, counts, faults = folder / "run.npz", checkpoint_file.read, [0, 0], []
+    path, read, counts, faults = folder / "run.npz", container.read, [0, 0], []
     for method in METHODS:
         for batches in breaks(method):
             for edit, header, arrays in edits(method, batches, path):
-                checkpoint_file.read = lambda _, content=(header, arrays): content
+                container.read = lambda _, content=(header, arrays): content
                 try:
                     counts[runs_on(path)] += 1
                 except Exception as error:
                     faults.append(f"{method} after {batches} batches: {edit[:300]}: {error!r}")
                 finally:
-                    checkpoint_file.read = read
+                    container.read = read
     assert not faults, "\n".join(faults)
     return counts
 

@@ -24,8 +24,8 @@ from scipy import LowLevelCallable, sparse
 from scipy.optimize import NonlinearConstraint
 
 import fastde
-from fastde.engine import checkpoint_file
-from fastde.engine.fingerprint import fingerprint
+from fastde.engine.checkpoints import container
+from fastde.engine.objectives.fingerprint import fingerprint
 
 SETTINGS = {"method": "jade", "pop_size": 12, "max_evals": 100, "rng": 1}
 METHODS = [*fastde.methods(), *(f"jade{modifier}" for modifier in MODIFIERS[1:]), "sade+cdi+aux", "code+dm+cell"]
@@ -170,7 +170,7 @@ def test_foreign_files_are_refused(path):
     assert_refused(path, "not a fastde", never)
     np.savez(path, header=np.array([{}]), checksum=np.ones(1))
     assert_refused(path, "damaged", never)
-    checkpoint_file.write(path, {"version": 2}, {})
+    container.write(path, {"version": 2}, {})
     assert_refused(path, "version 2", never)
 
 

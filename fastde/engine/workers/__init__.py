@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastde._checks import whole_number
-from fastde.engine.evaluator import Evaluator
+from fastde.engine.objectives.evaluator import Evaluator
 
 Evaluate = Callable[[np.ndarray, np.ndarray | None], tuple[np.ndarray, np.ndarray | None]]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import loky
 
-from fastde.engine.objective import CFunction
+from fastde.engine.objectives.kinds import CFunction
 from fastde.engine.workers import remote
 from fastde.engine.workers.sharing import Job, Pool, Portable, Replies
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from fastde.engine.evaluator import Evaluator, as_value, as_values
+from fastde.engine.objectives.evaluator import Evaluator, as_value, as_values
 from fastde.engine.workers import remote
 
 cloudpickle.register_pickle_by_value(remote)

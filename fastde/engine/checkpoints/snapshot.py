@@ -1,0 +1,164 @@
+"""A run as a header and named arrays, and back. Nothing reaches a kernel before it has been checked."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fastde._checks import choice, whole_number
+from fastde._version import __version__
+from fastde.engine.run import NO_VALUES, Run
+from fastde.engine.settings import Settings, Start, Stops
+from fastde.engine.space import Space
+from fastde.kernels.generation.ranking import rerank_winner
+from fastde.kernels.generation.selection import hand_out_trials
+from fastde.kernels.state import Memory, State
+from fastde.variants.assembly import Moment
+from fastde.variants.searches import change_budget
+from fastde.variants.storage import from_json, to_json
+from fastde.variants.variant import INITS, Variant
+
+Arrays = dict[str, np.ndarray]
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """Names that stay the same when a release adds other stages or records."""
+    seen: Counter[str] = Counter()
+    return [f"{name}{seen.update([name]) or seen[name]}" for name in names]
+
+
+def _fields(run: Run) -> Iterator[tuple[str, Memory, str]]:
+    records = [run.state, run.course, *run.program.records]
+    for label, record in zip(_numbered([type(record).__name__ for record in records]), records, strict=True):
+        for field in record.saved(run.state):
+            yield f"{label}.{field}", record, field
+
+
+def _step_names(run: Run) -> list[str]:
+    return _numbered([step.stage.__name__ for step in run.program.steps])
+
+
+def capture(run: Run) -> tuple[dict[str, Any], Arrays]:
+    settings, space = run.settings, run.settings.space
+    header = {
+        "fastde": __version__,
+        "method": settings.variant.name,
+        "recipe": to_json(settings.variant),
+        "pop_size": settings.size,
+        "init": settings.start.rule,
+        "seeds": settings.seeds,
+        "stops": {name: getattr(settings.stops, name) for name in ("max_evals", "target", "max_time", "tol")},
+        "next_stage": _step_names(run)[run.state.step],
+    }
+    arrays = {key: np.asarray(getattr(record, field)) for key, record, field in _fields(run)}
+    return header, {**arrays, "bounds": space.bounds.T, "init_bounds": space.start.T, "integrality": space.is_integer}
+
+
+def stored_settings(header: dict[str, Any], arrays: Arrays, variant: Variant | None) -> Settings:
+    """The settings of a stored run. `variant` stands in for its recipe, which may hold a user's functions."""
+    space = Space.read(arrays["bounds"], arrays["init_bounds"], arrays["integrality"])
+    variant = variant or from_json(header["recipe"], header["method"])
+    size = whole_number("pop_size", header["pop_size"], variant.least_size)
+    start = Start(choice("init", header["init"], INITS))
+    seeds = tuple(whole_number("a seed", header["seeds"][n], -(2**63), 2**63 - 1) for n in range(3))
+    return Settings(space, variant, size, Stops.read(space.dim, **header["stops"]), start, seeds)
+
+
+def _fill(run: Run, arrays: Arrays) -> None:
+    for key, record, field in _fields(run):
+        stored, fresh = arrays[key], np.asarray(getattr(record, field))
+        if stored.shape != fresh.shape or stored.dtype.newbyteorder("=") != fresh.dtype:
+            raise ValueError(f"{key} has the wrong shape or type")
+        if fresh.ndim:
+            fresh[...] = stored
+        else:
+            setattr(record, field, stored.item())
+    for key, record, field in _fields(run):
+        limits = record.saved(run.state)[field]
+        if limits is not None and not ((limits[0] <= arrays[key]) & (arrays[key] <= limits[1])).all():
+            raise ValueError(f"{key} is out of range")
+
+
+def _are_inside(state: State, slots: Any) -> bool:
+    points = state.points[state.rows[slots]]
+    return bool(((state.lower <= points) & (points <= state.upper)).all())
+
+
+def _trials_fit(run: Run) -> bool:
+    state, each = run.state, run.settings.variant.trials_each
+    first, last = state.first, state.last
+    return (
+        run.program.steps[state.step - 1].stage is hand_out_trials
+        and (state.batch_start, state.batch_stop) == (state.capacity + first, state.capacity + last)
+        and last <= state.size * each
+        and first % each == last % each == 0
+        and bool(state.differences[first:last].all() and (state.mates[first:last] < state.size).all())
+    )
+
+
+def _ready_points_fit(run: Run) -> bool:
+    """Whether a batch of finished points is one that the stage which takes it in can have asked for."""
+    state, moment = run.state, run.program.steps[run.state.step].moment
+    count = state.batch_stop - state.batch_start
+    if run.course.history_length:
+        least, most = {
+            Moment.JUMP: (state.size, state.size),
+            Moment.CLOSING: (1, len(state.targets)),
+            Moment.RESTART: (run.settings.variant.least_size, state.capacity),
+        }.get(moment, (1, 0))
+        fits = state.batch_start == state.capacity and least <= count <= most
+    else:
+        fits = state.step == state.batch_start == 0
+        fits &= count == state.size * (1 + (run.settings.start.rule == "opposition"))
+    fits &= state.first == state.last == 0 or moment == Moment.JUMP
+    return fits and _are_inside(state, np.arange(state.batch_start, state.batch_stop))
+
+
+def _check_batch(run: Run) -> None:
+    state = run.state
+    is_open = state.batch_start <= state.cursor <= state.batch_stop and state.batch_start < state.batch_stop
+    if not (is_open and (_trials_fit(run) if state.batch_is_planned else _ready_points_fit(run))):
+        raise ValueError("its open batch does not fit the algorithm")
+
+
+def _is_permutation(numbers: np.ndarray) -> bool:
+    return np.array_equal(np.sort(numbers), np.arange(len(numbers)))
+
+
+def _check_population(run: Run) -> None:
+    """What the kernels take for granted beyond each field's own range."""
+    state, variant, size = run.state, run.settings.variant, run.state.size
+    resizes = any(step.moment in (Moment.SHRINK, Moment.RESTART) for step in run.program.steps)
+    planned, order = size * variant.trials_each, state.order[:size]
+    # Only within a generation of immediate updating is the order read before it is made anew.
+    reads_order = state.batch_is_planned and any(step.stage is rerank_winner for step in run.program.steps)
+    is_first = not run.course.history_length
+    is_ranked = _is_permutation(order) and np.array_equal(state.ranks[order], np.arange(size))
+    soundness = {
+        "rows": _is_permutation(state.rows),
+        "population sizes": size >= variant.least_size and (resizes or size == state.epoch_size == run.settings.size),
+        "points": _are_inside(state, np.arange(size))
+        and (not state.anchor or is_first or _are_inside(state, [state.anchor])),
+        "ranks": is_ranked or not reads_order,
+        "strategies": state.strategies.max() < len(variant.strategies),
+        "targets": max(state.leader, state.targets[:planned].max()) < size or not state.batch_is_planned,
+        "mutations": ((state.scattered >= 0) & (state.scattered >> state.differences == 0)).all(),
+    }
+    for name, is_sound in soundness.items():
+        if not is_sound:
+            raise ValueError(f"its {name} do not fit the algorithm")
+
+
+def restore(header: dict[str, Any], arrays: Arrays, stored: Settings, stops: Stops) -> Run:
+    """The stored run, ready to go on under the rules `stops`. Raises ValueError or KeyError if it is unsound."""
+    run = Run(dataclasses.replace(stored, stops=stops))
+    _fill(run, arrays)
+    run.state.step = _step_names(run).index(header["next_stage"])
+    _check_population(run)
+    _check_batch(run)
+    if stops.max_evals is not None:
+        change_budget(run.state, stops.max_evals)
+    run.tell(NO_VALUES)
+    return run

@@ -1,0 +1,1 @@
+"""The user's objective and constraints: checked, linked to the compiled loop, or called from Python."""

@@ -1,0 +1,197 @@
+"""Digests of a user's function and data, by which a checkpoint or a study notices that they have changed.
+
+A function counts with its code, its defaults, and the values that it reaches through its closure and globals.
+Functions of installed libraries count by name. Comments, line numbers and file names do not count.
+"""
+
+import array
+import contextlib
+import enum
+import functools
+import hashlib
+import os
+import re
+import sys
+import sysconfig
+import types
+from collections import deque
+from collections.abc import Iterator, Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+from numba import typed
+from numba.core.ccallback import CFunc
+from numba.extending import is_jitted
+
+from fastde.engine.objectives.kinds import CFunction
+from fastde.jit.records import Record
+from fastde.problems import Problem
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.generic)
+_SHOWN = (PurePath, enum.Enum, bytearray, array.array)  # their repr says all, and their attributes hold caches
+_DEEPEST = 8
+_MOST_NAMED_KEYS = 64
+_LIBRARIES = tuple(
+    os.path.join(folder, "")
+    for folder in (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), str(PurePath(__file__).parents[1]))
+)
+_ADDRESS = re.compile(r" at 0x\w+")
+
+
+def _describe_code(code: types.CodeType) -> tuple[Any, ...]:
+    constants = [_describe_code(c) if isinstance(c, types.CodeType) else fingerprint(c) for c in code.co_consts]
+    return code.co_code, code.co_names, constants
+
+
+def _names_used(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for item in code.co_consts:
+        if isinstance(item, types.CodeType):
+            yield from _names_used(item)
+
+
+def _is_own(module: Any) -> bool:
+    """Whether this is a module of the user's, and not of an installed library."""
+    if not isinstance(module, types.ModuleType):
+        return False
+    file = vars(module).get("__file__")
+    return module.__name__ == "__main__" or (isinstance(file, str) and not file.startswith(_LIBRARIES))
+
+
+def _function_members(function: types.FunctionType) -> dict[str, Any]:
+    code = function.__code__
+    members: dict[str, Any] = {"defaults": (function.__defaults__, function.__kwdefaults__)}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # the variable has no value yet
+            members[name] = cell.cell_contents
+    if code.co_filename.startswith(_LIBRARIES):
+        return {"name": function.__qualname__, **members}
+    names = dict.fromkeys(_names_used(code))
+    members |= {name: function.__globals__[name] for name in names if name in function.__globals__}
+    for alias, module in list(members.items()):
+        if _is_own(module):  # as in `model.simulate(x)`
+            members |= {f"{alias}.{name}": vars(module)[name] for name in names if name in vars(module)}
+    return {**members, "<code>": repr(_describe_code(code))}
+
+
+def _class_members(kind: type) -> dict[str, Any]:
+    """The methods and constants that the user's own classes define."""
+    own = [base for base in reversed(kind.__mro__) if _is_own(sys.modules.get(base.__module__))]
+    return {
+        name: getattr(member, "__func__", member.fget if isinstance(member, property) else member)
+        for base in own
+        for name, member in vars(base).items()
+        if name == "__call__" or not (name.startswith(("__", "_abc_")) or type(member) is types.MemberDescriptorType)
+    }
+
+
+def _attributes(item: Any) -> dict[str, Any] | None:
+    fields = getattr(getattr(type(item), "_numba_type_", None), "struct", ())  # of a jitclass
+    slots = [
+        name
+        for base in type(item).__mro__
+        if "__slots__" in vars(base)
+        for name, member in vars(base).items()
+        if type(member) is types.MemberDescriptorType
+    ]
+    named = {name: getattr(item, name, None) for name in (*fields, *slots)}
+    return named | vars(item) if isinstance(getattr(item, "__dict__", None), dict) else named or None
+
+
+def _members(item: Any) -> Mapping[str, Any] | None:
+    """The named things that decide what a function or object does, or None if it has none to look into."""
+    if isinstance(item, (*_PLAIN, *_SHOWN, tuple, list, deque, typed.List, set, frozenset, types.ModuleType)):
+        return None
+    if is_jitted(item):
+        item = item.py_func
+    elif isinstance(item, CFunc):
+        item = item._pyfunc
+    if isinstance(item, types.FunctionType):
+        return _function_members(item)
+    if isinstance(item, types.MethodType):
+        return {"method": item.__func__, "self": item.__self__}
+    if isinstance(item, functools.partial):
+        return {"<func>": item.func, "<args>": item.args, **item.keywords}
+    if isinstance(item, Record):
+        return {name: getattr(item, name) for name in item.fields}
+    if isinstance(item, dict | typed.Dict | types.MappingProxyType):
+        return {_ADDRESS.sub("", repr(key)): value for key, value in list(item.items())}
+    if isinstance(item, type):
+        return {"<type>": item.__qualname__, **_class_members(item)}
+    if hasattr(type(item), "__array__"):
+        return None
+    if isinstance(item, Problem):  # by name, so that a later release may store it differently
+        return {"problem": (item.name, item.dim, item.noisy), "optimum": np.float32(item.x_opt)}
+    if isinstance(item, CFunction):
+        return {"source": item.source}
+    if (attributes := _attributes(item)) is not None:
+        return {"<type>": type(item).__qualname__, **_class_members(type(item)), **attributes}
+    return None
+
+
+class _Digester:
+    """Visits each object once for each depth, so that a web of references costs no more than its size."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[int, int], tuple[str, Any]] = {}
+
+    def __call__(self, item: Any, depth: int = 0) -> str:
+        if isinstance(item, _PLAIN):
+            return self._hash(item.item() if isinstance(item, np.generic) else item)
+        if (key := (id(item), depth)) not in self._known:
+            self._known[key] = self._hash(self._content(item, depth + 1)), item  # kept, so that its id stays its own
+        return self._known[key][0]
+
+    @staticmethod
+    def _hash(content: Any) -> str:
+        return hashlib.sha256(ascii(hex(content) if type(content) is int else content).encode()).hexdigest()[:32]
+
+    def _content(self, item: Any, depth: int) -> Any:
+        if depth > _DEEPEST:
+            return type(item).__qualname__
+        if isinstance(item, _SHOWN):
+            return repr(item)
+        if isinstance(item, tuple | list | deque | typed.List):
+            return [self(element, depth) for element in list(item)]
+        if isinstance(item, set | frozenset):
+            return sorted(self(element, depth) for element in item)
+        if (members := _members(item)) is not None:
+            return sorted((name, self(member, depth)) for name, member in members.items())
+        if hasattr(type(item), "__array__"):
+            with contextlib.suppress(TypeError, ValueError, RuntimeError):  # such as an array on a GPU
+                values = np.ascontiguousarray(item)
+                if values.dtype.hasobject:
+                    return self(values.tolist(), depth)
+                mask = self(item.mask, depth) if np.ma.isMaskedArray(item) else None
+                return values.dtype.str, values.shape, hashlib.sha256(values.ravel().view(np.uint8).data).digest(), mask
+        if isinstance(item, types.ModuleType):
+            return item.__name__
+        shown = repr(item)  # of a value such as a date; an address marks a thing such as a lock or a generator
+        return getattr(item, "__name__", type(item).__qualname__) if " at 0x" in shown else shown
+
+
+def fingerprint(item: Any) -> str:
+    """One digest of everything."""
+    return _Digester()(item)
+
+
+def _parts(name: str, item: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    members = _members(item) if depth else None
+    if type(item) is tuple and name == "args":
+        parts = {f"{name}[{n}]": element for n, element in enumerate(item)}
+    elif members is not None and not isinstance(item, Mapping):
+        parts = {f"{name}.{key}": member for key, member in members.items()}
+    elif members and len(members) <= _MOST_NAMED_KEYS:
+        parts = {f"{name}[{key}]": member for key, member in members.items()}
+    else:
+        yield name, item
+        return
+    for path, part in parts.items():
+        yield from _parts(path, part, depth - 1)
+
+
+def fingerprints(name: str, item: Any, depth: int = 3) -> dict[str, str]:
+    """A digest for each member, such as "func.<code>" or "args[0]", so that a change can be named."""
+    digest = _Digester()
+    return {path: digest(part) for path, part in _parts(name, item, depth)}

@@ -1,0 +1,1 @@
+"""The gradient-based search that `polish=True` adds at the end of a run."""

@@ -1,0 +1,1 @@
+"""The stages that every DE has: picking parents, building trials, selecting, ranking."""

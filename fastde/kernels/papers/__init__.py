@@ -1,0 +1,1 @@
+"""The stages of the published algorithms: their controls and their ways to choose parents."""

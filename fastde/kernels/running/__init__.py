@@ -1,0 +1,1 @@
+"""The loop that runs a program of stages: evaluation, threads and stop rules."""

@@ -1,0 +1,1 @@
+"""Restarts, and the local searches that finish each start."""

@@ -1,0 +1,140 @@
+"""Epochs: the budget is spent in several starts, each of which local searches may finish.
+
+The first epochs are *scouts*, some two hundred trials after which the best point goes to the local searches.
+Every later epoch plans for all of the budget that is left, and ends early if its population collapses.
+"""
+
+import math
+
+from fastde.jit.compile import helper, inline, stage
+from fastde.kernels.generation.population import sample
+from fastde.kernels.generation.ranking import best_between
+from fastde.kernels.random import next_key
+from fastde.kernels.state import (
+    COUNT,
+    INFEASIBLE,
+    Memory,
+    Saved,
+    State,
+    copy_vector,
+    duplicate,
+    hand_out,
+    point,
+    progress,
+    swap,
+)
+
+MANY_VARIABLES = 100
+_SCOUT_GENERATIONS, _SCOUT_SHARE = 10, 0.1  # a scout takes so many, but at most this share of the budget
+_LONGEST_SCOUTING = 10_000  # evaluations for each variable: a larger budget is often just a cap for another stop rule
+_HOPELESS_WIDTH = 0.05  # a population this narrow, measured by how far it lags the run's best, will not catch up
+
+
+class Epochs(Memory):
+    scouting_share: float  # of the budget, in which a new epoch is a scout
+    least_size: int  # and a scout's size
+    search_share: float  # of any other epoch's budget, kept for the local searches
+    start_step: int
+    closing_step: int
+    is_unfinished: int  # the searches that found the run's best point were cut short
+
+    def saved(self, state: State) -> Saved:
+        return {"is_unfinished": COUNT}
+
+
+@helper
+def keep_best(state: State, start: int, stop: int) -> None:
+    """Copy the best of these slots to the anchor, if it is better."""
+    best = best_between(state, start, stop)
+    if state.scores[best] < state.scores[state.anchor]:
+        duplicate(state, best, state.anchor)
+
+
+@inline
+def height(state: State, slot: int) -> float:
+    """What the epoch is lowering: the value, or the violation until it has a feasible point."""
+    return state.violations[slot] if state.scores[state.anchor] >= INFEASIBLE else state.values[slot]
+
+
+@inline
+def continue_search(state: State, count: int) -> None:
+    """Have the first trial slots evaluated, and then run the calling stage again."""
+    hand_out(state, state.capacity, state.capacity + count)
+    state.step -= 1
+
+
+@inline
+def _is_time_to_scout(state: State, own: Epochs) -> bool:
+    return state.epoch_start < own.scouting_share * min(state.horizon, _LONGEST_SCOUTING * state.dim)
+
+
+@stage
+def open_epoch(state: State, own: Epochs) -> None:
+    duplicate(state, best_between(state, 0, state.size), state.anchor)
+    state.is_scouting = _is_time_to_scout(state, own)
+    state.epoch_size = state.size
+    state.epoch_budget = max(1, int((1.0 - own.search_share) * (state.horizon - state.epoch_start)))
+    if state.is_scouting:
+        state.epoch_size = min(state.size, own.least_size)
+        state.epoch_budget = min(
+            state.size + own.least_size * _SCOUT_GENERATIONS, int(_SCOUT_SHARE * state.epoch_budget) + 1
+        )
+
+
+@inline
+def _has_collapsed(state: State) -> bool:
+    """Whether nine in ten individuals differ from the best only by rounding, or by too little to catch up."""
+    best = height(state, state.anchor)
+    lag = best - state.best_value if state.scores[state.anchor] < INFEASIBLE and not state.must_converge else 0.0
+    margin, close = max(1e-15 * abs(best), _HOPELESS_WIDTH * lag), 0
+    for individual in range(state.size):
+        close += height(state, individual) - best <= margin
+    return 10 * close >= 9 * state.size and abs(best) < math.inf
+
+
+@stage
+def check_epoch(state: State, own: Epochs) -> None:
+    """After a generation: leave for the local searches if the epoch is spent or its population has collapsed."""
+    keep_best(state, 0, state.size)
+    if progress(state) < 1.0 and not _has_collapsed(state):
+        return
+    # With many variables, or few evaluations for each, DE crawls, so searches that make progress may take more.
+    is_cramped = state.dim > MANY_VARIABLES or state.horizon < 300 * state.dim
+    share = 1.0 if not state.is_scouting else 0.9 if is_cramped else 0.5
+    state.search_end = state.nfev + int(share * max(0, state.horizon - state.nfev))
+    if own.is_unfinished and not state.is_scouting and state.best_score < state.scores[state.anchor]:
+        copy_vector(state.best_point, point(state, state.anchor))
+        state.values[state.anchor], state.violations[state.anchor] = state.best_value, state.best_violation
+        state.scores[state.anchor] = state.best_score
+    state.generation += 1
+    state.first = state.last = 0
+    state.step = own.closing_step
+
+
+@stage
+def propose_restart(state: State, own: Epochs) -> None:
+    """Sample a new population, sized for what is left, unless the local searches want another round."""
+    again, state.searches_again = state.searches_again, 0
+    if again and state.nfev < state.search_end:
+        state.step = own.closing_step
+        return
+    if state.scores[state.anchor] <= state.best_score:
+        own.is_unfinished = state.nfev >= state.search_end
+    if state.is_open_ended and state.horizon < 1.25 * state.nfev:
+        state.horizon = 2 * state.nfev
+    state.epoch_start, size = state.nfev, own.least_size
+    if not _is_time_to_scout(state, own):
+        size = max(size, int(state.capacity * math.sqrt(max(0, state.horizon - state.nfev) / state.first_horizon)))
+    stop = state.capacity + min(size, state.capacity)
+    for slot in range(state.capacity, stop):
+        sample(state, slot, next_key(state))
+    hand_out(state, state.capacity, stop)
+
+
+@stage
+def restart(state: State, own: Epochs) -> None:
+    state.size, state.leader = state.batch_stop - state.batch_start, 0
+    for individual in range(state.size):
+        swap(state, individual, state.capacity + individual)
+        state.changed[individual] = 1
+    state.step = own.start_step

@@ -1,0 +1,113 @@
+"""A local search along one variable at a time. Half of a batch combs for a better basin, and half zooms in."""
+
+from fastde.jit.compile import inline, stage
+from fastde.jit.records import Floats, Ints
+from fastde.kernels.generation.ranking import best_between
+from fastde.kernels.random import uniform
+from fastde.kernels.searches.epochs import continue_search, height
+from fastde.kernels.state import COUNT, UNIT, Memory, Saved, State, copy_vector, duplicate, point
+
+POINTS = 16
+_HALF = POINTS // 2
+_NEAR = 0.1  # every other sweep combs only this share of the range on each side, for the neighbouring basins
+_GOLDEN = 0.6180339887498949  # shifting a comb by this share of its gap fills the gaps most evenly
+_LEAST_SWEEPS, _LEAST_SHARE = 8, 0.015  # a round has so many sweeps, or takes this share of the budget
+_CHEAP_ROUNDS = 4  # so many follow any gain, if each takes under a twentieth of the allowance
+
+
+class Scan(Memory):
+    variables: Ints  # those that are not fixed
+
+    is_active: int
+    rounds: int
+    done: int  # batches in this round
+    shift: float
+    widths: Floats  # of each variable's zoom, as a share of its range
+    first_height: float  # when this round began
+    last_height: float  # when the round before it ended
+
+    def saved(self, state: State) -> Saved:
+        limits = {"is_active": COUNT, "rounds": COUNT, "done": COUNT, "shift": UNIT, "widths": UNIT}
+        return {**limits, "first_height": None, "last_height": None}
+
+
+@stage
+def open_scan(state: State, own: Scan) -> None:
+    own.rounds, own.shift, own.last_height = 0, uniform(state), height(state, state.anchor)
+    for j in range(own.widths.size):
+        own.widths[j] = _NEAR
+
+
+@inline
+def _take_best(state: State, own: Scan, j: int) -> None:
+    """Move to the best point. Of several that tie, take the one nearest to their middle: a plateau's edges mislead."""
+    first, stay, x = state.capacity, state.capacity + POINTS, point(state, state.anchor)[j]
+    duplicate(state, state.anchor, stay)
+    best = best_between(state, first, stay + 1)
+    low = high = point(state, best)[j]
+    for slot in range(first, stay + 1):
+        if state.scores[slot] == state.scores[best]:
+            low, high = min(low, point(state, slot)[j]), max(high, point(state, slot)[j])
+    middle = 0.5 * low + 0.5 * high
+    for slot in range(first, stay + 1):
+        is_nearer = abs(point(state, slot)[j] - middle) < abs(point(state, best)[j] - middle)
+        if is_nearer and state.scores[slot] == state.scores[best]:
+            best = slot
+    duplicate(state, best, state.anchor)
+    moved = abs(point(state, best)[j] - x) / state.ranges[j]
+    state.searches_again |= moved > own.widths[j] and state.scores[best] < state.scores[stay]  # a new basin
+    reach = max((high - low) / state.ranges[j], 2.0 * moved)
+    own.widths[j] = min(0.5, reach) if reach > 0.25 * own.widths[j] else max(0.25 * own.widths[j], 1e-17)
+
+
+@inline
+def _propose(state: State, own: Scan) -> None:
+    sweep, place = own.done // own.variables.size, own.done % own.variables.size
+    if place == 0 and sweep % 2 == 0:
+        own.shift = (own.shift + _GOLDEN) % 1.0
+    j, jitter, anchor = own.variables[place], uniform(state), point(state, state.anchor)
+    last = own.variables[(own.done - 1) % own.variables.size]
+    for n in range(POINTS):
+        is_zoom = n >= _HALF
+        share = (n % _HALF + (jitter if is_zoom else own.shift)) / _HALF
+        if is_zoom or sweep % 2:
+            x = anchor[j] + (2.0 * share - 1.0) * (own.widths[j] if is_zoom else _NEAR) * state.ranges[j]
+        else:
+            x = state.draw_lower[j] + share * state.ranges[j]
+        row = point(state, state.capacity + n)
+        if own.done:  # the row differs from the anchor in the last batch's variable alone
+            row[last] = anchor[last]
+        else:
+            copy_vector(anchor, row)
+        row[j] = min(max(x, state.lower[j]), state.upper[j])
+    continue_search(state, POINTS)
+
+
+@inline
+def _can_afford(state: State, count: int) -> bool:
+    return not state.is_scouting or state.search_end - state.nfev >= POINTS * count
+
+
+@stage
+def scan(state: State, own: Scan) -> None:
+    """Take in the last batch and hand out the next. A round is costly, so only the run's best point gets one."""
+    count = own.variables.size
+    if not count:
+        return
+    if own.is_active:
+        _take_best(state, own, own.variables[own.done % count])
+        own.done += 1
+        state.generation += 1
+    elif state.scores[state.anchor] <= state.best_score and _can_afford(state, count):
+        own.is_active, own.done, own.first_height = 1, 0, height(state, state.anchor)
+    else:
+        return
+    length = max(_LEAST_SWEEPS * count, min(8 * _LEAST_SWEEPS * count, int(_LEAST_SHARE * state.horizon / POINTS)))
+    if state.nfev < state.search_end and own.done < length:
+        _propose(state, own)
+        return
+    now = height(state, state.anchor)
+    state.searches_again |= own.first_height - now > own.last_height - own.first_height  # it outdid the others
+    is_cheap = own.rounds < _CHEAP_ROUNDS and 20 * length * POINTS < state.search_end - state.nfev
+    state.searches_again |= is_cheap and now < own.first_height
+    own.is_active, own.last_height, own.rounds = 0, now, own.rounds + 1
