@@ -1,26 +1,31 @@
 """Checks of single settings. Each returns the value in its plain Python type, or names what is wrong."""
 
+import difflib
+import functools
+import inspect
 import math
 import numbers
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from fastde._messages import unknown
+from fastde._messages import brief, unknown
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def whole_number(name: str, value: Any, least: int, most: float = 2**62) -> int:
     """Also accepts a float without a fraction, such as 1e6."""
     if type(value) is not int:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise TypeError(f"{name} must be a whole number, not {value!r}")
+            raise TypeError(f"{name} must be a whole number, not {brief(value)}")
         if not float(value).is_integer():
-            raise ValueError(f"{name} must be a whole number, not {value!r}")
+            raise ValueError(f"{name} must be a whole number, not {brief(value)}")
     if value < least:
-        raise ValueError(f"{name} must be at least {least}, not {value!r}")
+        raise ValueError(f"{name} must be at least {least}, not {brief(value)}")
     if value > most:
-        raise ValueError(f"{name} must be at most {most}, not {value!r}")
+        raise ValueError(f"{name} must be at most {most}, not {brief(value)}")
     return int(value)
 
 
@@ -29,14 +34,14 @@ def number(name: str, value: Any, least: float = -math.inf, most: float = math.i
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
+        raise TypeError(f"{name} must be a number, not {brief(value)}")
     result = math.inf if isinstance(value, int) and value.bit_length() > 1023 else float(value)
     if not math.isfinite(result):
-        raise ValueError(f"{name} must be a finite number, not {value!r}")
+        raise ValueError(f"{name} must be a finite number, not {brief(value)}")
     if result < least or (above and result == least):
-        raise ValueError(f"{name} must be {'above' if above else 'at least'} {least:g}, not {value!r}")
+        raise ValueError(f"{name} must be {'above' if above else 'at least'} {least:g}, not {brief(value)}")
     if result > most:
-        raise ValueError(f"{name} must be at most {most:g}, not {value!r}")
+        raise ValueError(f"{name} must be at most {most:g}, not {brief(value)}")
     return result
 
 
@@ -51,7 +56,7 @@ def choice(name: str, value: Any, choices: Collection[str]) -> str:
 
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_ | int) or value not in (0, 1):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
+        raise TypeError(f"{name} must be True or False, not {brief(value)}")
     return bool(value)
 
 
@@ -71,3 +76,29 @@ def real_array(name: str, value: Any) -> np.ndarray:
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a regular array of numbers: {error}") from None
     raise TypeError(f"{name} must hold real numbers, not {array.dtype.name} values")
+
+
+_KEYWORDS = {
+    **dict.fromkeys(("seed", "random_state"), "rng"),
+    **dict.fromkeys(("maxiter", "max_iter", "maxfun", "maxfev", "max_nfev", "budget"), "max_evals"),
+    **dict.fromkeys(("popsize", "population_size"), "pop_size"),
+    **dict.fromkeys(("n_jobs", "n_workers"), "workers"),
+    "strategy": "method",
+    "disp": "progress",
+    "atol": "tol",
+}
+
+
+def naming_keywords(function: Function) -> Function:
+    """Have a keyword that is misspelt, or that other libraries use, answered with the one that serves here."""
+    known = frozenset(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def call(*args: Any, **options: Any) -> Any:
+        for name in options.keys() - known:
+            meant = [_KEYWORDS[name]] if _KEYWORDS.get(name) in known else difflib.get_close_matches(name, known, 1)
+            hint = f" Use {meant[0]}= instead." if meant else ""
+            raise TypeError(f"{function.__qualname__}() got an unexpected keyword argument {name!r}.{hint}")
+        return function(*args, **options)
+
+    return cast(Function, call)

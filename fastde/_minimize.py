@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from fastde._checks import flag
+from fastde._checks import flag, naming_keywords
 from fastde.engine.checkpoints.resuming import Checkpoint
 from fastde.engine.drive import drive
 from fastde.engine.objectives.constraints import EQUALITY_TOL, read_constraints
@@ -31,6 +31,7 @@ def _read_space(func: Any, bounds: Any, init_bounds: Any, integrality: Any) -> S
     return Space.read(func.bounds if bounds is None else bounds, init_bounds, integrality, func.init_bounds)
 
 
+@naming_keywords
 def minimize(
     func: Any,
     bounds: Any = None,
@@ -80,7 +81,7 @@ def minimize(
         The exact budget. Default: 10,000 for each variable, or no limit if `max_time` is given.
     target, max_time, tol
         Also stop once `fun <= target`, after so many seconds, or once the population has contracted to `tol` of
-        each variable's range. They are tested when a batch of points ends.
+        each variable's range. `target` and `tol` are tested when a batch of points ends.
     rng
         A seed. One seed gives the same bits for every kind of objective and any number of workers.
     x0, init, init_bounds
@@ -117,6 +118,8 @@ def minimize(
     ------
     Interrupted
         On Ctrl-C. Its `result` is the best so far.
+    Exception
+        Whatever `func` raises, with a note that names the point, and the best so far as `fastde_result`.
     """
     vectorized, progress, polish = flag("vectorized", vectorized), flag("progress", progress), flag("polish", polish)
     if callback is not None and not callable(callback):

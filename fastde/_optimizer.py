@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from fastde._checks import naming_keywords
 from fastde.engine.checkpoints import resuming
 from fastde.engine.objectives.evaluator import as_values
 from fastde.engine.run import Run
@@ -59,6 +60,7 @@ class Optimizer:
     that were evaluated earlier. The best of them join the first population and cost nothing.
     """
 
+    @naming_keywords
     def __init__(
         self,
         bounds: Any,
@@ -118,8 +120,8 @@ class Optimizer:
         if not self._may_tell:
             raise RuntimeError("tell needs points: call ask first")
         results = _read_results(self._run.course.wanted, values, violations)
-        self._run.check_clock()
         self._run.tell(*results)
+        self._run.check_clock()
         self._may_tell = self._must_tell = False
 
     def save(self, path: str | PathLike[str]) -> None:

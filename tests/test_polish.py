@@ -11,6 +11,7 @@ import scipy.optimize
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from fastde import Interrupted, Status, minimize, problems
+from fastde.engine.polish import polishing
 
 BOX = [(-5, 5)] * 4
 BUDGET, EVOLVED = 1500, 1350

@@ -21,7 +21,7 @@ LAYERS = [
     ["variants"],
     ["kernels", "problems"],
     ["jit"],
-    ["_checks"],
+    ["_checks", "_reading"],
     ["_messages", "_version"],
 ]
 DEPTHS = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
@@ -76,3 +76,9 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_only_jit_uses_the_internals_of_numba():
+    internal = re.compile(r"numba\.(core|np|cpython|misc)|llvmlite|\.overloads|typingctx|targetctx|targetoptions")
+    users = {name.split(".")[0] for name, path in MODULES.items() if internal.search(path.read_text(encoding="utf-8"))}
+    assert users == {"jit"}

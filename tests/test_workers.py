@@ -4,15 +4,18 @@ Objectives are lambdas and closures, so that a worker need not import this modul
 """
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import pickle
+import random
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+import types
 from concurrent import futures
 from pathlib import Path
 
@@ -301,3 +304,104 @@ def test_all_cores_means_those_allowed():
 def test_bad_workers_are_named(workers):
     with pytest.raises((TypeError, ValueError), match="workers"):
         solve(pytest.fail, workers)
+
+
+def test_constraints_bring_neither_numba_nor_fastde_into_a_process():
+    constraints = NonlinearConstraint(lambda x: x[0], -4, 4), LinearConstraint([0, 0, 1], -4)
+    result = solve(lambda x: bool({"numba", "scipy", "fastde"} & sys.modules.keys()), 2, constraints=constraints)
+    assert result.population_energies[np.isfinite(result.population_energies)].tolist() == [0] * 8
+
+
+def test_a_process_does_not_search_its_imports_for_garbage_again_and_again():
+    result = solve(lambda x: float(not gc.get_freeze_count()), 2, max_evals=200)
+    assert result.fun == 0
+
+
+def test_a_buffer_that_is_returned_again_and_again_gives_each_point_its_own_value():
+    def func(x, buffer):
+        buffer[0] = x @ x
+        return buffer
+
+    assert_as_serial(func, map, args=(np.zeros(1),), max_evals=200)
+
+
+def test_own_processes_ignore_another_default_way_to_start():
+    loky.backend.context.set_start_method("forkserver", force=True)
+    try:
+        assert solve(lambda x: time.sleep(0.02) or x @ x, 2).nfev == 35
+    finally:
+        loky.backend.context.set_start_method(None, force=True)
+
+
+@pytest.mark.parametrize("kind", ["count", "stdlib", "dask"])
+def test_an_exception_group_comes_back_whole(pools, kind):
+    class Diverged(Exception):
+        def __init__(self, step, lock):
+            self.step, self.lock = step, lock
+
+    def func(x):
+        raise ExceptionGroup(
+            "simulation failed", [KeyError(2), ExceptionGroup("inner", [Diverged(7, threading.Lock())])]
+        )
+
+    with pytest.raises(ExceptionGroup, match="simulation failed") as caught:
+        solve(func, pools(kind))
+    first, inner = caught.value.exceptions
+    assert (repr(first), inner.exceptions[0].step) == ("KeyError(2)", 7)
+
+
+def meet(folder):
+    """Makes sure that two processes take part."""
+
+    def wait():
+        (folder / str(os.getpid())).touch()
+        end = time.monotonic() + 60
+        while len(os.listdir(folder)) < 2 and time.monotonic() < end:
+            time.sleep(0.01)
+        return 0.0
+
+    return wait
+
+
+@pytest.mark.parametrize("source", [np.random.default_rng(), np.random.RandomState(1), random.Random(1)], ids=type)
+def test_a_generator_that_each_process_replays_gets_a_warning(source, tmp_path):
+    wait, model = meet(tmp_path), types.SimpleNamespace(noise={"source": source})
+    with pytest.warns(RuntimeWarning, match="each worker has its own copy"):
+        solve(lambda x: wait() + model.noise["source"].random(), 2)
+
+
+def test_generators_that_are_unused_fresh_or_shared_get_none(tmp_path, pools):
+    wait, source = meet(tmp_path), np.random.default_rng()
+    solve(lambda x, unused: wait() + np.random.default_rng().random() + np.random.rand(), 2, args=(source,))
+    solve(lambda x: source.random(), pools("threads"))
+
+
+def test_the_runs_of_a_study_that_replay_a_generator_get_a_warning(tmp_path):
+    wait = meet(tmp_path)
+    case = fastde.studies.Case(
+        lambda x, rng: wait() + rng.random(), [(0, 1)], name="f", args=(np.random.default_rng(),)
+    )
+    with pytest.warns(RuntimeWarning, match="each worker has its own copy"):
+        fastde.studies.run_study(case, "jde", runs=2, max_evals=10, workers=2, progress=False)
+
+
+def test_threads_do_not_race_for_a_compiled_objectives_generator():
+    func = numba.njit(lambda x, rng: rng.random())
+    with pytest.warns(UserWarning, match="one thread"):
+        shared = solve(func, 2, args=(np.random.default_rng(1),))
+    assert shared.fun == solve(func, args=(np.random.default_rng(1),)).fun
+
+
+def test_a_cluster_gets_its_time_from_when_tasks_begin_to_wait(monkeypatch):
+    from fastde.engine.workers import cluster
+
+    now, threads = [0.0], {"worker": 1}
+    monkeypatch.setattr(cluster, "time", types.SimpleNamespace(monotonic=lambda: now[0]))
+    census = cluster._Census(types.SimpleNamespace(nthreads=lambda: threads))
+    census.check_health()
+    threads.clear()
+    for now[0] in (1000.0, 1059.0):  # after a slow callback
+        census.check_health()
+    now[0] = 1061.0
+    with pytest.raises(futures.BrokenExecutor):
+        census.check_health()

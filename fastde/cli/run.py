@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 
 import fastde
 from fastde.cli.user_function import describe_failure, load_function
+from fastde.engine.progress import is_terminal
 
 HELP = "minimize a built-in problem or your own function"
 
@@ -84,20 +85,30 @@ def _show(result: OptimizeResult, as_json: bool) -> None:
         print(f"{name:<8} {value}")
 
 
+def _where(error: BaseException) -> str:
+    notes = [note for note in getattr(error, "__notes__", ()) if note.startswith("fastde was evaluating x")]
+    return f". {notes[-1]}" if notes else ""
+
+
 def run(args: argparse.Namespace) -> int:
     names = "method pop_size max_evals target max_time tol workers vectorized polish checkpoint"
     options = {name: getattr(args, name) for name in names.split()}
+    failure = None
     # What the user's code prints must not spoil the JSON.
     with contextlib.redirect_stdout(sys.stderr if args.json else sys.stdout):
         func, bounds = _read_objective(args)
         try:
-            result = fastde.minimize(func, bounds, rng=args.seed, progress=sys.stderr.isatty(), **options)
+            result = fastde.minimize(func, bounds, rng=args.seed, progress=is_terminal(), **options)
         except fastde.Interrupted as interruption:
             result = interruption.result
         except Exception as error:
             description = describe_failure(error)
             if isinstance(error, ValueError | TypeError | OSError) and description.endswith(str(error)):
                 raise  # fastde's own message about a setting
-            raise ValueError(f"{args.objective} raised {description}") from error
+            failure = ValueError(f"{args.objective} raised {description}{_where(error)}")
+            if not hasattr(error, "fastde_result") or not (result := error.fastde_result).nfev:
+                raise failure from error
     _show(result, args.json)
+    if failure is not None:
+        raise failure
     return 130 if result.status == fastde.Status.INTERRUPTED else 0

@@ -1,15 +1,16 @@
 """SciPy's arguments, checked and turned into the engine's settings."""
 
+import contextlib
 import math
-import numbers
 from typing import Any
 
 import numpy as np
+from scipy.optimize import Bounds
 
 from fastde._checks import number, real_array, whole_number
-from fastde.compat.notices import warn
-from fastde.compat.strategies import deferred
-from fastde.engine.settings import NO_LIMIT, Start, Stops
+from fastde._messages import warn
+from fastde.compat.strategies import STRATEGIES, deferred, plain
+from fastde.engine.settings import NO_LIMIT, Start, Stops, size_around
 from fastde.engine.space import Space
 from fastde.variants.variant import Variant
 
@@ -25,17 +26,27 @@ def read_args(args: Any) -> tuple[Any, ...]:
     return () if args is None else tuple(args)
 
 
+def numerals(value: Any) -> Any:
+    """With its strings as numbers, as SciPy's conversion to floats has them. YAML gives 1e-3 as a string."""
+    with contextlib.suppress(TypeError, ValueError):
+        if np.asarray(value).dtype.kind in "US":
+            return np.array(value, object).astype(np.float64)
+    return value
+
+
 def read_space(bounds: Any, integrality: Any) -> Space:
     try:
-        space = Space.read(bounds)
+        space = Space.read(
+            Bounds(numerals(bounds.lb), numerals(bounds.ub)) if isinstance(bounds, Bounds) else numerals(bounds)
+        )
     except (TypeError, ValueError) as error:
         cause = str(error).partition(": give finite init_bounds")[0]  # which only `minimize` takes
         raise ValueError(
             f"bounds should be a sequence containing finite real valued (min, max) pairs for each value in x: {cause}"
         ) from None
-    if integrality is None or not (mask := real_array("integrality", integrality) != 0).any():
+    if integrality is None or not (mask := np.asarray(integrality, bool)).any():
         return space
-    space = Space.read(space.bounds.T, integrality=mask)
+    space = Space.read(Bounds(*space.bounds), integrality=mask)
     if (empty := space.integral & (np.ceil(space.bounds[0]) > space.bounds[1])).any():
         raise ValueError(
             "One of the integrality constraints does not have any possible integer values between the lower/upper "
@@ -73,9 +84,9 @@ def _read_x0(x0: Any, space: Space) -> np.ndarray | None:
     return point
 
 
-def _read_population(init: Any, space: Space) -> np.ndarray:
-    points = real_array("init", init)
-    if points.ndim != 2 or points.shape[1] != space.dim or len(points) < _LEAST_SIZE:
+def _read_population(init: Any, space: Space, least_rows: int) -> np.ndarray:
+    points = real_array("init", numerals(init))
+    if points.ndim != 2 or points.shape[1] != space.dim or len(points) < least_rows:
         raise ValueError(f"The population supplied needs to have shape (S, len(x)), where S > 4, not {points.shape}")
     if np.isnan(points).any():
         raise ValueError("The population supplied holds NaN")
@@ -85,17 +96,16 @@ def _read_population(init: Any, space: Space) -> np.ndarray:
 def read_start(space: Space, method: Variant, popsize: Any, init: Any, x0: Any) -> tuple[Start, int]:
     """How the first population is made, and its size."""
     x0 = _read_x0(x0, space)
+    free = int(np.count_nonzero(space.is_free | space.is_integer))  # as SciPy counts
+    size = max(_LEAST_SIZE, method.least_size, whole_number("popsize", plain(popsize), -NO_LIMIT) * max(1, free))
     if not isinstance(init, str):
-        points = _read_population(init, space)
-        method.check_size(len(points))
-        return Start(x0=x0, points=points), len(points)
+        points = _read_population(init, space, _LEAST_SIZE if method.name in STRATEGIES else 1)
+        return Start(x0=x0, points=points), size_around(method, len(points), size)
     if init not in _INIT_RULES:
         raise ValueError(
             f"The population initialization method must be one of {', '.join(map(repr, _INIT_RULES))}, or an array "
             f"of shape (S, N), not {init!r}"
         )
-    free = int(np.count_nonzero(space.is_free | space.is_integer))  # as SciPy counts
-    size = max(_LEAST_SIZE, method.least_size, whole_number("popsize", popsize, 0) * max(1, free))
     if init == "sobol":
         size = 1 << (size - 1).bit_length()
     keeps_own_rule = init == USUAL_INIT and method.init != "uniform"
@@ -104,12 +114,17 @@ def read_start(space: Space, method: Variant, popsize: Any, init: Any, x0: Any) 
 
 def _tolerance(name: str, value: Any) -> float:
     """A negative one is the usual way to turn the test off."""
-    return float(value) if isinstance(value, numbers.Real) and math.isinf(value) else number(name, value)
+    value = plain(value)
+    if isinstance(value, float) and not math.isfinite(value):
+        return -math.inf if math.isnan(value) else value
+    return number(name, value)
 
 
 def read_stops(maxiter: Any, tol: Any, atol: Any, size: int, *, by_budget: bool) -> Stops:
     """`by_budget` counts `maxiter` in evaluations, since methods plan by those and their generations vary in size."""
-    generations = USUAL_MAXITER if maxiter is None else min(whole_number("maxiter", maxiter, 0, math.inf), NO_LIMIT)
+    generations = (
+        USUAL_MAXITER if maxiter is None else min(whole_number("maxiter", plain(maxiter), 0, math.inf), NO_LIMIT)
+    )
     spread = _tolerance("tol", tol), _tolerance("atol", atol)
     if by_budget:
         return Stops(min((generations + 1) * size, NO_LIMIT), value_spread=spread)

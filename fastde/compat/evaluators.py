@@ -1,18 +1,35 @@
 """SciPy's three ways to call an objective: point by point, through a map, and on columns."""
 
+import contextlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from fastde._messages import warn
 from fastde.compat.constraints import WRONG_SHAPE
 from fastde.engine.objectives.evaluator import Evaluator, as_value, as_values
+
+_ROUNDING = 1e-9  # an imaginary part this small beside the real one is no news
+
+
+def _converted(returned: Any) -> Any:
+    """What SciPy's conversion to floats also takes: numerals, and complex numbers, of which it keeps the real part."""
+    with contextlib.suppress(TypeError, ValueError):
+        if (array := np.asanyarray(returned)).dtype.kind == "c":
+            if (abs(array.imag) > _ROUNDING * abs(array.real)).any():
+                warn("Casting complex values to real discards the imaginary part", np.exceptions.ComplexWarning)
+            return array.real
+        if array.dtype.kind in "US":
+            return array.astype(np.float64)
+    return returned
 
 
 def scalar(returned: Any) -> float:
     try:
-        return as_value(returned)
+        return as_value(returned if isinstance(returned, float) else _converted(returned))
     except (TypeError, ValueError) as error:
         raise RuntimeError(f"func(x, *args) must return a scalar value: {error}") from None
 
@@ -38,7 +55,9 @@ class ByMap(Evaluator):
 
     map_points: Callable[..., Any] = map
 
-    def append_values(self, points: np.ndarray, keys: np.ndarray | None, values: list[float]) -> None:
+    takes_batches = True
+
+    def append_values(self, points: np.ndarray, keys: Any, values: list[float], deadline: float = math.inf) -> None:
         returned = self.map_points(WithArgs(self.func, self.args), points)
         if not np.iterable(returned) or len(returned := list(returned)) != len(points):
             raise RuntimeError(
@@ -60,13 +79,15 @@ class ByColumns(Evaluator):
     vectorized: bool = True
     tally: _Tally = field(default_factory=_Tally)
 
-    def append_values(self, points: np.ndarray, keys: np.ndarray | None, values: list[float]) -> None:
+    has_vectorized_constraints = True
+
+    def append_values(self, points: np.ndarray, keys: Any, values: list[float], deadline: float = math.inf) -> None:
         self.tally.calls += 1
         if keys is not None:
             return super().append_values(points, keys, values)
         returned = self.func(points.T.copy(), *self.args)
         try:
-            values.extend(as_values(np.squeeze(returned), len(points), "that is").tolist())
+            values.extend(as_values(np.squeeze(_converted(returned)), len(points), "that is").tolist())
         except (TypeError, ValueError) as error:
             raise RuntimeError(
                 "The vectorized function must return an array of shape (S,) when given an array of shape "

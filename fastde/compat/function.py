@@ -1,5 +1,6 @@
 """`differential_evolution`: check, convert, run, polish, report."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -14,8 +15,8 @@ from fastde.compat.polishing import polish_result
 from fastde.compat.reporting import Reporter, flag_infeasible, read_callback
 from fastde.compat.resolution import limit_resolution
 from fastde.compat.seeding import Random, read_random, with_rng_keyword
-from fastde.compat.strategies import USUAL_MUTATION, USUAL_RECOMBINATION, is_fastde_method, read_strategy
-from fastde.engine.drive import drive
+from fastde.compat.strategies import USUAL_MUTATION, USUAL_RECOMBINATION, is_fastde_method, plain, read_strategy
+from fastde.engine.drive import KeepingResult, drive
 from fastde.engine.objectives.constraints import Constraint
 from fastde.engine.objectives.evaluator import Evaluator
 from fastde.engine.objectives.kinds import read_objective
@@ -124,7 +125,7 @@ def differential_evolution(
     space, constraints = arguments.read_space(bounds, integrality), list_constraints(constraints)
     callback, random = read_callback(callback), read_random(rng, seed)
     method = read_strategy(strategy, mutation, recombination, updating)
-    pool = workers if callable(workers) else read_workers(workers)
+    pool = workers if callable(workers) else read_workers(plain(workers))
     method, vectorized = arguments.settle_batches(method, workers, bool(vectorized))
     evaluator = _evaluator(func, args, for_engine(constraints, space.dim), vectorized, pool)
     start, size = arguments.read_start(space, method, popsize, init, x0)
@@ -134,9 +135,15 @@ def differential_evolution(
     reporter = Reporter(run, evaluator, constraints, callback, disp, tol)
     snapping = limit_resolution(run)
     route = _route(run, evaluator, pool, strategy, random, snapping)
-    result = reporter.final(drive(run, route, reporter.after_generation if callback or disp else None))
+    try:
+        outcome = drive(run, route, reporter.after_generation if callback or disp else None)
+    except StopIteration as stop:  # SciPy takes it from the objective as the end of a budget
+        if not (outcome := stop.fastde_result).nfev:  # type: ignore[attr-defined]
+            raise
+    result = reporter.final(outcome)
     run.recycle()
     if polish:
-        polish_result(result, polish, evaluator, space, constraints, disp)
+        with KeepingResult(lambda status: OptimizeResult(outcome, status=status)), contextlib.suppress(StopIteration):
+            polish_result(result, polish, evaluator, space, constraints, disp)
     flag_infeasible(result)
     return result

@@ -1,16 +1,29 @@
 """The local search that follows the evolution."""
 
+import copy
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult, minimize
+from scipy.optimize import Bounds, NonlinearConstraint, OptimizeResult, minimize
 
+from fastde._messages import warn
 from fastde.compat.constraints import for_polish, is_feasible, violation_fields
 from fastde.compat.evaluators import WithArgs, scalar
-from fastde.compat.notices import warn
+from fastde.engine.failures import name_point
 from fastde.engine.objectives.evaluator import Evaluator
 from fastde.engine.space import Space
+
+
+def _confined(constraint: Any, inside: Callable[[np.ndarray], np.ndarray]) -> Any:
+    if not isinstance(constraint, NonlinearConstraint):
+        return constraint
+    confined = copy.copy(constraint)
+    for name in ("fun", "jac", "hess"):
+        if callable(function := getattr(constraint, name)):
+            setattr(confined, name, lambda x, *rest, function=function: function(inside(x), *rest))
+    return confined
 
 
 def _search(polish: Any, evaluator: Evaluator, start: np.ndarray, disp: bool, **limits: Any) -> OptimizeResult:
@@ -20,17 +33,28 @@ def _search(polish: Any, evaluator: Evaluator, start: np.ndarray, disp: bool, **
             raise ValueError("The result from a user defined polishing function should return an OptimizeResult.")
         return found
 
+    def inside(x: np.ndarray) -> np.ndarray:
+        """trust-constr steps over the bounds, where the user's functions may not be defined."""
+        return np.clip(x, limits["bounds"].lb, limits["bounds"].ub)
+
     def value_at(x: np.ndarray) -> float:
-        if evaluator.needs_keys:
-            return evaluator.func(x)
         values: list[float] = []
-        evaluator.append_values(np.array([x]), None, values)
+        try:
+            if evaluator.compiled:
+                return evaluator.func(inside(x))
+            evaluator.append_values(np.array([inside(x)]), None, values)
+        except BaseException as error:
+            name_point(error, inside(x))
+            raise
         return values[0]
 
+    limits["constraints"] = tuple(_confined(item, inside) for item in limits["constraints"])
     method = "trust-constr" if evaluator.constraints else "L-BFGS-B"
     if disp:
         print(f"Polishing solution with '{method}'")
-    return minimize(value_at, start, method=method, **limits)
+    found = minimize(value_at, start, method=method, **limits)
+    found.x = inside(found.x)
+    return found
 
 
 def polish_result(

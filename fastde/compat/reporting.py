@@ -38,7 +38,9 @@ def _convergence(energies: np.ndarray, tol: float) -> float:
     """`tol` over the values' relative spread: it passes 1 when the run converges."""
     if not np.isfinite(energies).all():
         return 0.0
-    return tol / (energies.std() / (abs(energies.mean()) + _EPSILON) + _EPSILON)
+    unit = float(abs(energies).max()) or 1.0  # in which the squares neither overflow nor vanish
+    scaled = energies / unit
+    return tol / (float(scaled.std()) / (abs(float(scaled.mean())) + _EPSILON) + _EPSILON)
 
 
 @dataclass
@@ -71,6 +73,8 @@ class Reporter:
             return self._translate(outcome, "callback function requested stop early", success=False)
         if outcome.status == Status.CONVERGED:
             return self._translate(outcome, "Optimization terminated successfully.", success=True)
+        if outcome.status == Status.FAILED:
+            return self._translate(outcome, "Maximum number of function evaluations has been exceeded.", success=False)
         return self._translate(outcome, "Maximum number of iterations has been exceeded.", success=False)
 
     def _calls(self) -> int:
@@ -78,8 +82,8 @@ class Reporter:
         if isinstance(self.evaluator, ByColumns):
             return self.evaluator.tally.calls
         state = self.run.state
-        in_open_batch = int(np.count_nonzero(state.violations[state.batch_start : state.cursor]))
-        return self.run.nfev - self.run.course.infeasible - in_open_batch
+        in_open_batch = int(np.count_nonzero(state.violations[self.run.evaluated_slots] == 0.0))
+        return state.nfev - self.run.course.infeasible + in_open_batch
 
     def _translate(self, source: OptimizeResult, message: str, *, success: bool) -> OptimizeResult:
         population, energies = source.population, source.population_energies

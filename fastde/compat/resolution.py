@@ -5,7 +5,7 @@ their mean, so a run with the full range of floats would refine for hundreds of 
 """
 
 import numpy as np
-from numba.core import types
+from numba import types
 
 from fastde.engine.run import Run
 from fastde.kernels.running.snapping import Snapping, build_and_snap

@@ -4,9 +4,10 @@ import dataclasses
 import functools
 from typing import Any
 
+import numpy as np
+
 from fastde._checks import number, real_array
-from fastde._messages import unknown
-from fastde.compat.notices import warn
+from fastde._messages import unknown, warn
 from fastde.variants.controls import Dither, Fixed
 from fastde.variants.names import methods, variant
 from fastde.variants.notation import Strategy
@@ -24,6 +25,13 @@ STRATEGIES = {
 
 def is_fastde_method(strategy: Any) -> bool:
     return not (callable(strategy) or (isinstance(strategy, str) and strategy in STRATEGIES))
+
+
+def plain(value: Any) -> Any:
+    """What SciPy's arithmetic would treat as one number, such as True or an array of one element, as that number."""
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    return int(value) if isinstance(value, bool) else value
 
 
 def _read_mutation(mutation: Any) -> tuple[float, float]:
@@ -51,7 +59,7 @@ def _fastde_variant(strategy: Any) -> Variant:
 def read_strategy(strategy: Any, mutation: Any, recombination: Any, updating: Any) -> Variant:
     if not isinstance(updating, str) or updating not in ("immediate", "deferred"):
         raise unknown("updating", updating, ("immediate", "deferred"))
-    F, CR = _read_mutation(mutation), number("recombination", recombination, 0, 1)
+    F, CR = _read_mutation(mutation), number("recombination", plain(recombination), 0, 1)
     if not is_fastde_method(strategy):
         # A callable's trials overwrite the variant's own, which then only selects.
         return _scipy_variant("rand1bin" if callable(strategy) else strategy, F, CR, updating)

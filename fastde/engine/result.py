@@ -23,6 +23,7 @@ class Status(enum.IntEnum):
     MAX_GENERATIONS = loop.MAX_GENERATIONS
     CALLBACK = 6
     INTERRUPTED = 7
+    FAILED = 8
 
 
 _REASONS = {
@@ -34,6 +35,7 @@ _REASONS = {
     Status.MAX_GENERATIONS: "The last generation is done.",
     Status.CALLBACK: "The callback stopped the run.",
     Status.INTERRUPTED: "The run was interrupted.",
+    Status.FAILED: "An exception ended the run.",
 }
 
 
@@ -55,19 +57,19 @@ class Best(NamedTuple):
     score: int
 
 
-def best_so_far(state: State, course: loop.Course) -> Best:
-    """The best point, counting the evaluated part of the open batch."""
-    if state.cursor > state.batch_start:
-        slot = state.batch_start + int(state.scores[state.batch_start : state.cursor].argmin())
+def best_so_far(state: State, course: loop.Course, evaluated: np.ndarray) -> Best:
+    """The best point, counting the `evaluated` slots of the open batch."""
+    if evaluated.size:
+        slot = evaluated[state.scores[evaluated].argmin()]
         if state.scores[slot] < state.best_score or not course.history_length:
             x = state.points[state.rows[slot], : state.dim].copy()
             return Best(x, float(state.values[slot]), float(state.violations[slot]), int(state.scores[slot]))
     return Best(state.best_point[: state.dim].copy(), state.best_value, state.best_violation, state.best_score)
 
 
-def _population_slots(state: State, course: loop.Course) -> np.ndarray:
+def _population_slots(state: State, course: loop.Course, evaluated: np.ndarray) -> np.ndarray:
     """The population as it would be if the open batch ended here. The state itself stays ready to go on."""
-    slots, evaluated = np.arange(state.size if course.history_length else 0), np.arange(state.batch_start, state.cursor)
+    slots = np.arange(state.size if course.history_length else 0)
     if not evaluated.size:
         return slots
     if state.batch_is_planned:
@@ -104,20 +106,22 @@ def verdict(status: Status, fun: float, violation: float, saw_finite: bool, targ
         fault = f" The target {target:.6g} was not reached."
     else:
         fault = ""
-    success = not fault and (target is None or reached)
+    success = not fault and status != Status.FAILED and (target is None or reached)
     return {"success": success, "status": status, "message": _REASONS[status] + fault}
 
 
-def report(state: State, course: loop.Course, settings: Settings, status: Status) -> OptimizeResult:
-    best, slots = best_so_far(state, course), _population_slots(state, course)
+def report(
+    state: State, course: loop.Course, evaluated: np.ndarray, settings: Settings, status: Status
+) -> OptimizeResult:
+    best, slots = best_so_far(state, course, evaluated), _population_slots(state, course, evaluated)
     population, energies = state.points[state.rows[slots], : state.dim], state.values[slots]
     scores = state.scores[slots]
     # The best may be from a local search or an earlier start, or have given way to an equally good point.
     if slots.size and not any((population[n] == best.x).all() for n in np.flatnonzero(scores == best.score)):
         worst = scores.argmax()
         population[worst], energies[worst] = best.x, best.fun
-    nfev = max(0, state.nfev + state.cursor - state.batch_start)
-    saw_finite = bool(course.saw_finite or np.isfinite(state.values[state.batch_start : state.cursor]).any())
+    nfev = max(0, state.nfev + len(evaluated))
+    saw_finite = bool(course.saw_finite or np.isfinite(state.values[evaluated]).any())
     result = OptimizeResult(
         x=settings.space.presented(best.x),
         fun=best.fun,

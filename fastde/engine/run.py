@@ -2,39 +2,50 @@
 
 import math
 import time
+from typing import Any
 
 import numpy as np
-from numba.core import types
+from numba import types
 from scipy.optimize import OptimizeResult
 
+from fastde.engine.objectives.evaluator import Findings
 from fastde.engine.result import Status, report
 from fastde.engine.settings import NO_LIMIT, Settings
 from fastde.engine.start import open_first_batch
 from fastde.engine.workspace import Workspace
 from fastde.kernels.running import loop, stopping
 from fastde.kernels.running.evaluation import write_noise_keys
-from fastde.kernels.state import Memory
+from fastde.kernels.searches.epochs import Epochs
+from fastde.kernels.state import LARGEST, Memory
 from fastde.variants.program import link
+from fastde.variants.searches import plan_epochs, start_small
 
 NO_VALUES = np.empty(0)
+_NO_EPOCHS = Epochs()
 
 
 class Run:
     """Holds the records of one run, and so keeps alive all that the kernels know by address."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self._workspace, self.deadline = settings, Workspace.take(settings), math.inf
+        self.settings, self._workspace = settings, Workspace.take(settings)
+        self.later_slots: list[int] = []  # of the open batch: they have results, but an earlier one has none
         self.program, self.state, self.course = self._workspace.program, self._workspace.state, self._workspace.course
         state, course, stops = self.state, self.course, settings.stops
         settings.space.describe_to(state, confined=settings.variant.repair != "none")
         state.seed, _, state.noise_seed = settings.seeds
-        state.epoch_budget = state.horizon = state.first_horizon = stops.horizon(state.dim)
-        state.is_open_ended = stops.max_evals is None
+        state.epoch_budget = stops.horizon(state.dim)
+        self.epochs: Epochs | None = self.program.assembly.shared.get("epochs")
         course.max_evals = stops.max_evals or NO_LIMIT
         course.max_generations = NO_LIMIT if stops.max_generations is None else stops.max_generations
+        course.deadline = math.inf
         course.target = math.nan if stops.target is None else stops.target
         self._convergence = self._link_convergence_rule()
-        state.must_converge = self._convergence is not None
+        if self.epochs is not None:
+            is_open_ended, must_converge = stops.max_evals is None, stops.waits_for_convergence
+            plan_epochs(
+                state, self.epochs, state.epoch_budget, is_open_ended=is_open_ended, must_converge=must_converge
+            )
 
     def recycle(self) -> None:
         """Leave the memory to a later run. This one must not be used again."""
@@ -44,8 +55,10 @@ class Run:
     @classmethod
     def begin(cls, settings: Settings) -> "Run":
         run = cls(settings)
-        open_first_batch(run.state, settings)
         start = settings.start
+        if run.epochs is not None and settings.stops.max_evals is None:
+            start_small(run.state, run.epochs, keeps_size=start.points is not None)
+        open_first_batch(run.state, settings)
         if start.values is not None:
             run.state.nfev = -len(start.values)  # known results cost nothing
         run.tell(NO_VALUES if start.values is None else start.values, start.violations)
@@ -54,12 +67,13 @@ class Run:
     def _link_convergence_rule(self) -> Memory | None:
         stops, course = self.settings.stops, self.course
         own: Memory
+        shared = {"course": course, "epochs": self.epochs or _NO_EPOCHS}
         if stops.tol is not None:
-            widths = stops.tol * self.state.ranges
-            rule, own = stopping.has_contracted, stopping.Contraction(widths=widths)
+            widths = np.where(self.state.ranges > LARGEST / max(stops.tol, 1.0), np.inf, self.state.ranges) * stops.tol
+            rule, own = stopping.has_contracted, stopping.Contraction(tol=stops.tol, widths=widths, **shared)
         elif stops.value_spread is not None:
             relative, absolute = stops.value_spread
-            rule, own = stopping.values_agree, stopping.Spread(relative=relative, absolute=absolute)  # type: ignore[assignment]
+            rule, own = stopping.values_agree, stopping.Spread(relative=relative, absolute=absolute, **shared)  # type: ignore[assignment]
         else:
             return None
         course.convergence_rule, course.convergence_record = link(rule, own, types.int64)
@@ -67,11 +81,13 @@ class Run:
 
     def start_clock(self) -> None:
         if self.settings.stops.max_time is not None:
-            self.deadline = time.monotonic() + self.settings.stops.max_time
+            self.course.deadline = time.monotonic() + self.settings.stops.max_time
 
     def check_clock(self) -> None:
-        if time.monotonic() >= self.deadline:
-            self.course.time_is_up = 1
+        """Stop if the time is up, even inside a batch, but not before there is a result."""
+        course = self.course
+        if time.monotonic() >= course.deadline and not course.stop and (course.history_length or self.nfev > 0):
+            course.stop = Status.MAX_TIME
 
     @property
     def nfev(self) -> int:
@@ -91,7 +107,27 @@ class Run:
 
     def tell(self, values: np.ndarray, violations: np.ndarray | None = None) -> None:
         """Take the results of the first few, or all, of those points. Both are contiguous float64 arrays."""
+        self.later_slots = []
         loop.accept(self.state, self.course, values, NO_VALUES if violations is None else violations)
 
+    def take(self, found: Findings) -> None:
+        first = self.state.cursor
+        self.tell(np.array(found.values), np.array(found.violations) if found.violations else None)
+        for n, value, violation in found.later:
+            loop.note_result(self.state, first + n, value, violation)
+            self.later_slots.append(first + n)
+
+    def points_in(self, slots: Any) -> np.ndarray:
+        """The points in one slot or several, as the objective sees them."""
+        state = self.state
+        return self.settings.space.presented(state.points[state.rows[slots], : state.dim].copy())
+
+    @property
+    def evaluated_slots(self) -> np.ndarray:
+        """Those of the open batch that have results."""
+        slots = np.arange(self.state.batch_start, 0 if self.course.is_between_batches else self.state.cursor)
+        return np.append(slots, self.later_slots) if self.later_slots else slots
+
     def result(self, status: Status | None = None) -> OptimizeResult:
-        return report(self.state, self.course, self.settings, Status(self.course.stop) if status is None else status)
+        status = Status(self.course.stop) if status is None else status
+        return report(self.state, self.course, self.evaluated_slots, self.settings, status)

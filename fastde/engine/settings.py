@@ -30,6 +30,13 @@ class Stops:
     max_generations: int | None = None
     value_spread: tuple[float, float] | None = None  # relative and absolute
 
+    @property
+    def waits_for_convergence(self) -> bool:
+        """Whether there is a rule that tests the population, and that can be met."""
+        return self.tol is not None or (
+            self.value_spread is not None and -math.inf < min(self.value_spread) and max(self.value_spread) >= 0
+        )
+
     def horizon(self, dim: int) -> int:
         """The evaluations that sizes and schedules are planned for."""
         return self.max_evals or EVALS_PER_VARIABLE * dim
@@ -109,6 +116,15 @@ def read_size(method: Variant, pop_size: Any, dim: int, stops: Stops) -> int:
     return max(method.least_size, method.pop_size.size(dim, stops.horizon(dim)))
 
 
+def size_around(method: Variant, rows: int, usual: int) -> int:
+    """The population for so many given rows. It is the `usual` one if they are too few, and the rest is sampled.
+
+    A method that shrinks or restarts can never outgrow its first population, and ends with very few individuals.
+    """
+    is_enough = rows >= method.least_size and not (method.has(Shrinking) or method.has(Restarts))
+    return rows if is_enough else max(rows, usual)
+
+
 def read_settings(space: Space, stops: Stops, *, method: Any, pop_size: Any, rng: Any, x0: Any, init: Any) -> Settings:
     if numba.config.DISABLE_JIT:
         raise RuntimeError(
@@ -120,8 +136,9 @@ def read_settings(space: Space, stops: Stops, *, method: Any, pop_size: Any, rng
         # Its schedule needs an end, after which the remaining time would go to four individuals.
         resolved = dataclasses.replace(resolved, parts=(*resolved.parts, Restarts()))
     start = read_start(space, resolved, x0, init)
-    if start.points is not None:
-        if pop_size is not None and pop_size != len(start.points):
-            raise ValueError(f"pop_size is {pop_size}, but init has {len(start.points)} rows")
-        pop_size = len(start.points)
-    return Settings(space, resolved, read_size(resolved, pop_size, space.dim, stops), stops, start, read_seeds(rng))
+    size = read_size(resolved, pop_size, space.dim, stops)
+    if start.points is not None and pop_size is None:
+        size = size_around(resolved, len(start.points), size)
+    elif start.points is not None and size < len(start.points):
+        raise ValueError(f"pop_size is {pop_size}, but init has {len(start.points)} rows")
+    return Settings(space, resolved, size, stops, start, read_seeds(rng))

@@ -7,7 +7,10 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from fastde._checks import real_array
+from fastde._messages import warn
 from fastde.kernels.state import LARGEST, State
+
+_TRANSPOSE = ". If you have (lowers, uppers), pass scipy.optimize.Bounds(lowers, uppers)"
 
 
 def _read_box(name: str, box: Any) -> np.ndarray:
@@ -20,14 +23,30 @@ def _read_box(name: str, box: Any) -> np.ndarray:
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         raise ValueError(
             f"{name} must be one (lower, upper) pair for each variable, such as [(-5, 5)] * 10, "
-            f"but its shape is {pairs.shape}"
+            f"but its shape is {pairs.shape}" + _TRANSPOSE * (pairs.ndim == 2 and len(pairs) == 2)
         )
     lower, upper = result = pairs.T.copy()
     if not (lower <= upper).all():
         j = int(np.argmin(lower <= upper))
         fault = "are reversed" if lower[j] > upper[j] else "are NaN or missing (write np.inf for no bound)"
-        raise ValueError(f"the {name} of variable {j} {fault}: ({lower[j]}, {upper[j]})")
+        raise ValueError(
+            f"the {name} of variable {j} {fault}: ({lower[j]}, {upper[j]})" + _TRANSPOSE * _reads_both_ways(pairs)
+        )
     return result
+
+
+def _reads_both_ways(pairs: np.ndarray) -> bool:
+    return pairs.shape == (2, 2) and bool((pairs[0] < pairs[1]).all())
+
+
+def _warn_if_transposed(name: str, given: Any, box: np.ndarray) -> None:
+    """With two variables, (lowers, uppers) has the shape of two pairs."""
+    is_fixed = box[0] == box[1]
+    if is_fixed.any() and _reads_both_ways(box.T) and not isinstance(given, Bounds):
+        looks_like_it = isinstance(given, tuple) and not isinstance(given[0], tuple)
+        if is_fixed.all() or looks_like_it:
+            which = "both variables" if is_fixed.all() else f"variable {is_fixed.argmax()}"
+            warn(f"{name} are read as one (lower, upper) pair for each variable, so these fix {which}{_TRANSPOSE}")
 
 
 def _read_integrality(integrality: Any, dim: int) -> np.ndarray | None:
@@ -65,12 +84,15 @@ class Space:
         if bounds is None:
             raise ValueError("bounds are missing: give one (lower, upper) pair for each variable")
         box = start = _read_box("bounds", bounds)
+        _warn_if_transposed("bounds", bounds, box)
         if usual_start is not None and len(usual_start) != box.shape[1]:
             raise ValueError(f"bounds has {box.shape[1]} variables, but the problem has {len(usual_start)}")
         if init_bounds is None and usual_start is not None and not np.isfinite(box).all():
             init_bounds = np.where(np.isfinite(box).all(axis=0), box, np.clip(usual_start.T, *box)).T
         if init_bounds is not None:
             start = _read_box("init_bounds", init_bounds)
+            if not np.array_equal(start, box):
+                _warn_if_transposed("init_bounds", init_bounds, start)
             if start.shape != box.shape:
                 raise ValueError(f"init_bounds has {start.shape[1]} variables, and bounds has {box.shape[1]}")
             if (outside := (start[0] < box[0]) | (start[1] > box[1])).any():

@@ -5,7 +5,6 @@ import numpy as np
 from fastde.engine.settings import Settings
 from fastde.kernels.generation.population import oppose_population, sample_population
 from fastde.kernels.state import State
-from fastde.variants.searches import Restarts, start_small
 
 _SOBOL_MOST_VARIABLES = 21_201
 
@@ -26,8 +25,6 @@ def _spread_evenly(rule: str, size: int, dim: int, seed: int) -> np.ndarray:
 
 
 def open_first_batch(state: State, settings: Settings) -> None:
-    if state.is_open_ended and settings.variant.has(Restarts):
-        start_small(state, settings.variant, keeps_size=settings.start.points is not None)
     start, size, dim, seed = settings.start, state.size, settings.space.dim, settings.seeds[1]
     population = state.points[:size, :dim]
     if start.rule in ("uniform", "opposition"):

@@ -80,7 +80,9 @@ class Workspace:
         )
         memories = [record.block for record in (self.state, self.course, *self.program.records)]
         is_small = sum(memory.nbytes for memory in memories) <= _LARGEST_KEPT
-        self._blanks = [(memory, memory.copy()) for memory in memories] if is_small else []
+        # The user's code may be recompiled or defined anew, which would leave its address here out of date.
+        is_kept = is_small and settings.variant.is_built_in and not self.program.assembly.foreign
+        self._blanks = [(memory, memory.copy()) for memory in memories] if is_kept else []
 
     @classmethod
     def take(cls, settings: Settings) -> "Workspace":

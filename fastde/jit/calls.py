@@ -4,7 +4,6 @@ The caller is compiled and cached once, whatever it will call: a stage, a block 
 The calls use Numba's own convention, so an exception in the callee reaches Python with its type.
 """
 
-import functools
 from typing import Any
 
 from llvmlite import ir
@@ -14,28 +13,24 @@ from numba.extending import intrinsic
 VECTOR = types.float64[::1]
 
 
-@functools.lru_cache(maxsize=1024)
-def _look_up(library: Any, symbol: str) -> int:
-    return library.get_pointer_to_function(symbol)
+def call_at(context: Any, builder: Any, address: Any, result: Any, parameters: Any, args: Any) -> tuple[Any, Any]:
+    """LLVM code for a call. Gives its status, for `pass_on_error`, and its value."""
+    convention = context.call_conv
+    callee = builder.inttoptr(address, convention.get_function_type(result, parameters).as_pointer())
+    return convention.call_function(builder, callee, result, parameters, args)
 
 
-def address_of(function: Any, *arguments: Any) -> int:
-    """Where an @njit function's code for these argument types is. It is compiled or loaded if need be."""
-    if (compiled := function.overloads.get(arguments)) is None:
-        function.compile(arguments)
-        compiled = function.overloads[arguments]
-    return _look_up(compiled.library, compiled.fndesc.llvm_func_name)
+def pass_on_error(context: Any, builder: Any, status: Any) -> None:
+    with cgutils.if_unlikely(builder, status.is_error):
+        context.call_conv.return_status_propagate(builder, status)
 
 
 def _calling(result: Any, *parameters: Any) -> Any:
     """The signature and code of a call whose first argument is the callee's address."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convention = context.call_conv
-        callee = builder.inttoptr(args[0], convention.get_function_type(result, parameters).as_pointer())
-        status, value = convention.call_function(builder, callee, result, parameters, args[1:])
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
+        status, value = call_at(context, builder, args[0], result, parameters, args[1:])
+        pass_on_error(context, builder, status)
         return value
 
     return result(types.int64, *parameters), generate
@@ -79,6 +74,22 @@ def call_c(typing: Any, address: Any, x: Any, user_data: Any) -> Any:
         return builder.call(callee, [builder.trunc(x.nitems, cgutils.int32_t), x.data, args[2]])
 
     return types.float64(types.int64, VECTOR, types.voidptr), generate
+
+
+@intrinsic
+def call_with_gil(typing: Any, function: Any) -> Any:
+    """Call the Python object at this address without arguments, from any thread, and pass on what it raises."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        python = context.get_python_api(builder)
+        gil = python.gil_ensure()
+        returned = python.call_function_objargs(builder.inttoptr(args[0], python.pyobj), ())
+        python.decref(returned)
+        python.gil_release(gil)
+        with cgutils.if_unlikely(builder, cgutils.is_null(builder, returned)):
+            context.call_conv.return_exc(builder)
+
+    return types.void(types.int64), generate
 
 
 @intrinsic

@@ -5,57 +5,20 @@ Kernels run without Numba's allocator, so they cannot create arrays and pay for 
 """
 
 import contextlib
-import functools
 import gc
-import hashlib
-import os
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba.core import caching, compiler, compiler_lock, config, types
+from numba.core import compiler, compiler_lock, types
 from numba.core.registry import CPUDispatcher
 
+from fastde.jit.cache import DiskCache, is_own
 from fastde.jit.pipeline import Compiler
+from fastde.jit.versions import explaining_breaks
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-class _Dispatcher(CPUDispatcher):
-    def __init__(self, function: Any, targetoptions: dict[str, Any]) -> None:
-        is_engine = function.__module__.startswith("fastde.kernels.")
-        pipeline = Compiler if is_engine else compiler.Compiler
-        super().__init__(function, locals={}, targetoptions=targetoptions, pipeline_class=pipeline)
-
-    def get_call_template(self, args: Any, kws: Any) -> Any:
-        # Numba would otherwise compile a callee again for each constant that it is passed.
-        return super().get_call_template(tuple(types.unliteral(arg) for arg in args), kws)
-
-
-@functools.cache
-def _folder_stamp(folder: str) -> bytes:
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(folder).rglob("*.py")))).digest()
-
-
-class _Cache(caching.FunctionCache):
-    """Numba's disk cache, also outdated by an edit to a callee in a neighbouring file."""
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        own = os.path.dirname(function.__code__.co_filename)
-        is_nested = function.__module__.startswith("fastde.kernels.") and function.__module__.count(".") > 2
-        folders = (os.path.dirname(own) if is_nested else own, os.path.dirname(__file__))
-        self._cache_file = caching.IndexDataCacheFile(
-            cache_path=self._cache_path,
-            filename_base=self._impl.filename_base + ("-checked" if config.BOUNDSCHECK else ""),
-            source_stamp=tuple(_folder_stamp(folder) for folder in folders),
-        )
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # a full disk costs the next start its time, not this run
-            super().save_overload(sig, data)
 
 
 @contextlib.contextmanager
@@ -70,47 +33,69 @@ def _without_garbage_collection() -> Iterator[None]:
             gc.enable()
 
 
-class _CachedDispatcher(_Dispatcher):
-    _cache_opened = False
+class Dispatcher(CPUDispatcher):
+    """Numba's dispatcher, which also knows where each signature's code is."""
+
+    def __init__(self, function: Any, targetoptions: dict[str, Any], is_cached: bool) -> None:
+        is_engine = function.__module__.startswith("fastde.kernels.")
+        pipeline = Compiler if is_engine else compiler.Compiler
+        super().__init__(function, locals={}, targetoptions=targetoptions, pipeline_class=pipeline)
+        self.addresses: dict[tuple[Any, ...], int] = {}
+        if is_cached:
+            self._cache = DiskCache(function)
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # Numba would otherwise compile a callee again for each constant that it is passed.
+        return super().get_call_template(tuple(types.unliteral(arg) for arg in args), kws)
+
+    def add_overload(self, compiled: Any) -> None:
+        super().add_overload(compiled)
+        # At once, since code that is loaded later may have the same symbol.
+        symbol = compiled.fndesc.llvm_func_name
+        self.addresses[tuple(compiled.signature.args)] = compiled.library.get_pointer_to_function(symbol)
 
     def compile(self, sig: Any) -> Any:
-        # Opened at first use, since probing for a writable folder per kernel would slow the import.
-        if not self._cache_opened:
-            with contextlib.suppress(RuntimeError, OSError):  # nowhere to write: compile in each process
-                self._cache = _Cache(self.py_func)
-            self._cache_opened = True
-        with compiler_lock.global_compiler_lock, _without_garbage_collection():
+        explanation = explaining_breaks() if is_own(self.py_func) else contextlib.nullcontext()
+        with explanation, compiler_lock.global_compiler_lock, _without_garbage_collection():
             return super().compile(sig)
+
+
+def _compiled(function: Function, is_cached: bool, **options: bool) -> Function:
+    with explaining_breaks():
+        return cast(Function, Dispatcher(function, {**_OPTIONS, **options}, is_cached))
 
 
 def kernel(function: Function) -> Function:
     """A kernel that Python calls. It is cached on disk and releases the GIL."""
-    return cast(Function, _CachedDispatcher(function, targetoptions={**_OPTIONS, "nogil": True}))
+    return _compiled(function, True, nogil=True)
 
 
 def brief_kernel(function: Function) -> Function:
     """A kernel that keeps the GIL: winning it back from a busy thread can take milliseconds."""
-    return cast(Function, _CachedDispatcher(function, targetoptions=_OPTIONS))
+    return _compiled(function, True)
 
 
 def stage(function: Function) -> Function:
     """A kernel that other kernels call through its address. It is cached on its own."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True}
-    return cast(Function, _CachedDispatcher(function, targetoptions=options))
+    return _compiled(function, True, no_cpython_wrapper=True)
 
 
 def helper(function: Function) -> Function:
     """A function that only kernels call. It is compiled and cached as a part of each caller."""
-    return cast(Function, _Dispatcher(function, targetoptions={**_OPTIONS, "no_cpython_wrapper": True}))
+    return _compiled(function, False, no_cpython_wrapper=True)
 
 
 def inline(function: Function) -> Function:
     """A helper that is always merged into its caller."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, _Dispatcher(function, targetoptions=options))
+    return _compiled(function, False, no_cpython_wrapper=True, forceinline=True)
 
 
 def apart(function: Function) -> Function:
     """A helper that is never merged into its caller, whose usual path then keeps its registers."""
     function.is_apart = True  # type: ignore[attr-defined]
     return helper(function)
+
+
+def adapter(function: Function, *, from_python: bool = False) -> Function:
+    """A function around a user's, compiled in each process. Unlike a kernel, it counts references to arrays."""
+    return _compiled(function, False, no_cpython_wrapper=not from_python, _nrt=True)

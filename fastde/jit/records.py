@@ -11,9 +11,11 @@ Declare one with the field types below:
     Archive(rate=0.5, values=Zeros(100))
 
 Arrays start on a cache line of the record's `block`. Their contents can be changed later, their shapes cannot.
+A field whose type is another record refers to that one, which must be given to the constructor.
 """
 
 import math
+import zlib
 from typing import Annotated, Any, ClassVar, NamedTuple, get_origin
 
 import numpy as np
@@ -38,6 +40,7 @@ class Field(NamedTuple):
     dtype: str
     ndim: int
     word: int  # where the scalar is, or the array's address followed by its shape
+    target: Any = None  # the type of the record that it refers to
 
 
 class Zeros:
@@ -73,7 +76,7 @@ class _Array:
     def __get__(self, record: Any, owner: type) -> Any:
         if record is None:
             return self
-        dtype, ndim, word = self.field
+        dtype, ndim, word, _ = self.field
         address, *shape = record._ints[word : word + 1 + ndim]
         view = np.ndarray(shape, dtype, record.block, max(0, address - record.address))
         record.__dict__[self.name] = view
@@ -92,12 +95,17 @@ class Record:
         for name, kind in cls.__annotations__.items():
             if get_origin(kind) is ClassVar:
                 continue
+            if isinstance(kind, type) and issubclass(kind, Record):
+                cls.fields[name], word = Field("int64", 0, word, kind._numba_type_), word + 1
+                continue
             dtype, ndim = {int: ("int64", 0), float: ("float64", 0)}.get(kind) or kind.__metadata__
             field = cls.fields[name] = Field(dtype, ndim, word)
             setattr(cls, name, _Array(name, field) if ndim else _Scalar(field))
             word += 1 + ndim
         cls._header_words = word
-        cls._numba_type_ = RecordType(f"{cls.__module__}.{cls.__name__}", cls.fields)
+        # Numba knows a type by its name, and a class that is defined again may have other fields.
+        layout = zlib.crc32(repr(cls.fields).encode())
+        cls._numba_type_ = RecordType(f"{cls.__module__}.{cls.__name__}.{layout:x}", cls.fields)
 
     def __init__(self, **values: Any) -> None:
         fields, words, arrays = self.fields, self._header_words, []
@@ -124,6 +132,8 @@ class Record:
         for name, value in values.items():
             if not fields[name].ndim:
                 setattr(self, name, value)
+            if fields[name].target:
+                self._ints[fields[name].word] = value.address
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), {name: getattr(self, name) for name in self.fields})
@@ -145,7 +155,7 @@ def _unbox(record_type: RecordType, record: Any, unboxer: Any) -> Any:
 
 
 def _field_type(field: Field) -> Any:
-    scalar = getattr(types, field.dtype)
+    scalar = field.target or getattr(types, field.dtype)
     return types.Array(scalar, field.ndim, "C") if field.ndim else scalar
 
 
@@ -165,8 +175,8 @@ def _word_pointer(builder: Any, record: Any, word: int, content: Any) -> Any:
 @lower_getattr_generic(RecordType)
 def _load_field(context: Any, builder: Any, record_type: RecordType, record: Any, name: str) -> Any:
     field = record_type.fields[name]
-    scalar = context.get_value_type(getattr(types, field.dtype))
-    if not field.ndim:
+    scalar = context.get_value_type(field.target or getattr(types, field.dtype))
+    if not field.ndim and not field.target:
         return builder.load(_word_pointer(builder, record, field.word, scalar))
 
     def load_constant(word: int, content: Any) -> Any:
@@ -174,6 +184,8 @@ def _load_field(context: Any, builder: Any, record_type: RecordType, record: Any
         value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so it leaves the loops
         return value
 
+    if field.target:
+        return load_constant(field.word, scalar)
     shape = [load_constant(field.word + 1 + axis, cgutils.intp_t) for axis in range(field.ndim)]
     itemsize = cgutils.intp_t(_WORD)
     strides = [builder.mul(length, itemsize) for length in shape[1:]] + [itemsize]

@@ -104,14 +104,6 @@ class State(Memory):
     epoch_start: int  # schedules run over an epoch: the whole budget, or the part between two restarts
     epoch_budget: int
     epoch_size: int  # individuals at its start
-    horizon: int  # the budget that all epochs together are planned for
-    first_horizon: int
-    is_open_ended: int  # there is no budget, and the horizon doubles whenever it is reached
-    must_converge: int  # a stop rule waits for the population to contract, so no epoch is given up before that
-    is_scouting: int  # the epoch is a short one, whose contraction does not mean that the run has converged
-    anchor: int  # the slot of the epoch's best point, which local searches improve
-    search_end: int  # the evaluations at which they must stop
-    searches_again: int  # one of them has asked for another round of all
     best_point: Floats
     best_value: float
     best_violation: float
@@ -136,9 +128,7 @@ class State(Memory):
             **dict.fromkeys(("leader", "order", "ranks", "targets"), individual),
             **dict.fromkeys(("batch_start", "batch_stop", "cursor"), slot_end),
             **dict.fromkeys(("first", "last"), trial_end),
-            **dict.fromkeys(
-                ("generation", "epoch_start", "strategies", "is_scouting", "search_end", "searches_again"), COUNT
-            ),
+            **dict.fromkeys(("generation", "epoch_start", "strategies"), COUNT),
             **dict.fromkeys(("size", "epoch_size"), (1, self.capacity)),
             "archive_size": (0, int(self.archive_rate * self.capacity + 0.5)),
             "traits": (-LARGEST, LARGEST),
@@ -147,7 +137,7 @@ class State(Memory):
             "crossovers": (BINOMIAL, NO_CROSSOVER),
             "batch_is_planned": (0, 1),
             "nfev": (-self.capacity, COUNT[1]),
-            **dict.fromkeys(("epoch_budget", "horizon", "first_horizon"), (1, COUNT[1])),
+            "epoch_budget": (1, COUNT[1]),
         }
 
 

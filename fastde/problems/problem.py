@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastde.jit.lanes import LANES
+from fastde.jit.objective import CompiledObjective
 from fastde.jit.records import Record
-from fastde.problems.rows import row_evaluator
 
 _NO_KEY = np.zeros(1, np.int64)
 
@@ -21,7 +20,7 @@ def _frozen(values: ArrayLike, *shape: int) -> NDArray[np.float64]:
     return array
 
 
-class Problem:
+class Problem(CompiledObjective):
     """A benchmark function to minimize, as `fastde.problems.get` returns it.
 
     Call it on one point, shape (dim,), or on one point per row, shape (n, dim).
@@ -34,9 +33,6 @@ class Problem:
         f_opt: The least value, noise aside, or None if it is unknown.
         x_opt: A point that has this value, or None if it is unknown.
         noisy: Whether two calls on one point can differ.
-
-    Compiled code evaluates `kernel(x, data, work, key)`. `work` is scratch space of `work_size`
-    floats, the only thing written to, and all noise derives from the random integer `key`.
     """
 
     def __init__(
@@ -67,10 +63,10 @@ class Problem:
         """
         points = np.asarray(x, np.float64, order="C")
         if points.shape == (self.dim,):
-            return self._values(points[None], self._keys(1, rng) if self.noisy else _NO_KEY).item()
+            return self.values_at(points[None], self._keys(1, rng) if self.noisy else _NO_KEY).item()
         if points.shape[1:] != (self.dim,):
             raise ValueError(f"{self.name} takes shape ({self.dim},) or (n, {self.dim}), not {points.shape}")
-        return self._values(points, self._keys(len(points), rng))
+        return self.values_at(points, self._keys(len(points), rng))
 
     def evaluate(self, points: ArrayLike, keys: ArrayLike) -> NDArray[np.float64]:
         """The values at `points`, shape (n, dim), with the noise that the n integers `keys` decide."""
@@ -81,17 +77,16 @@ class Problem:
             raise ValueError(f"keys need shape ({len(points)},), one for each point, not {keys.shape}")
         if keys.size and keys.dtype.kind not in "iu":
             raise TypeError(f"keys must be integers, not {keys.dtype}")
-        return self._values(points, np.asarray(keys, np.int64, order="C"))
+        return self.values_at(points, np.asarray(keys, np.int64, order="C"))
 
     def _keys(self, count: int, rng: Any) -> NDArray[np.int64]:
         if not self.noisy:
             return np.zeros(count, np.int64)
         return np.random.default_rng(rng).integers(-(2**63), 2**63, count, np.int64)
 
-    def _values(self, points: NDArray[np.float64], keys: NDArray[np.int64]) -> NDArray[np.float64]:
-        values, scratch = np.empty(len(points)), np.empty(self.work_size + LANES)
-        row_evaluator(self.kernel, self.data._numba_type_)(self.data.address, points, keys, scratch, values)
-        return values
+    def defining_parts(self) -> dict[str, Any]:
+        # By name, so that a later release may store it differently.
+        return {"problem": (self.name, self.dim, self.noisy), "optimum": np.float32(self.x_opt)}
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}, dim={self.dim}, f_opt={self.f_opt}{', noisy' * self.noisy}>"

@@ -8,12 +8,15 @@ from typing import Any
 
 from fastde import problems as benchmarks
 from fastde._checks import flag, number, whole_number
+from fastde._messages import brief
 from fastde._minimize import _read_space
 from fastde.engine.objectives.constraints import EQUALITY_TOL, read_constraints
 from fastde.engine.objectives.evaluator import Evaluator
-from fastde.engine.objectives.kinds import link_objective, read_objective
+from fastde.engine.objectives.kinds import read_objective
+from fastde.engine.routes.choice import link_all
 from fastde.engine.space import Space
 from fastde.problems import Problem
+from fastde.studies.folder import LONGEST_NAME
 
 _RANGE = re.compile(r"(?P<suite>\w+)/f(?P<first>\d+)-f?(?P<last>\d+)")
 
@@ -55,7 +58,7 @@ class Case:
 
     def __post_init__(self) -> None:
         func, name, f_opt = self.func, self.name, self.f_opt
-        read_objective(func, self.args, flag("vectorized", self.vectorized))
+        Evaluator(*read_objective(func, self.args, flag("vectorized", self.vectorized)), self.vectorized)
         if isinstance(func, Problem):
             name, f_opt = name or func.name, func.f_opt if f_opt is None else f_opt
         elif (name := name or getattr(func, "__name__", "")) in ("", "<lambda>"):
@@ -84,10 +87,9 @@ def evaluator_of(case: Case) -> Evaluator:
 
 
 def compile_case(case: Case) -> bool:
-    """Compile what can be, which raises any mistake in it. Returns whether a run needs no Python."""
+    """Compile what can be, which raises any mistake in it. Returns whether threads can make runs of it side by side."""
     evaluator = evaluator_of(case)
-    constraints = [constraint.link() for constraint in evaluator.constraints]
-    return link_objective(evaluator.func, evaluator.args, evaluator.vectorized) is not None and all(constraints)
+    return None not in link_all(evaluator, case.dim) and not evaluator.has_generator
 
 
 def check_label(kind: str, name: object) -> None:
@@ -95,7 +97,9 @@ def check_label(kind: str, name: object) -> None:
     if not isinstance(name, str):
         raise TypeError(f"a {kind}'s name must be a string, not {name!r}")
     if not name.strip() or not name.isprintable():
-        raise ValueError(f"a {kind}'s name must be one line of printable text, not {name!r}")
+        raise ValueError(f"a {kind}'s name must be one line of printable text, not {brief(name)}")
+    if len(name) > LONGEST_NAME:
+        raise ValueError(f"a {kind}'s name may have {LONGEST_NAME:,} characters, and {brief(name)} has {len(name):,}")
 
 
 def expand_name(name: str) -> list[str]:

@@ -11,11 +11,12 @@ A run's curve is appended before its result, so every result has a curve whereve
 Durations stay out of results.csv, which makes that file a function of the settings alone.
 """
 
+import contextlib
 import csv
 import io
 import json
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import TracebackType
@@ -24,7 +25,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from filelock import FileLock, Timeout
 
+from fastde._messages import brief, warn
+from fastde._reading import read_json
+
 FORMAT_VERSION = 1
+MOST_RUNS, LONGEST_NAME = 10_000_000, 5000
+_LARGEST_SETTINGS, _LONGEST_LINE = 32 << 20, 1 << 20  # bytes
 SETTINGS, RESULTS, CURVES, FAILURES, LOCK = (
     "study.json",
     "results.csv",
@@ -112,29 +118,45 @@ def read_study(path: str | os.PathLike[str]) -> StoredStudy:
 
 
 def _read_settings(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > _LARGEST_SETTINGS:
+        raise ValueError(f"{path} is not a study's settings, which have at most {_LARGEST_SETTINGS >> 20} MB")
     try:
-        settings = json.loads(path.read_bytes())
+        settings = read_json(path.read_bytes())
         version = settings["format_version"]
     except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(f"{path} is damaged, or is not a fastde study's settings: {error!r}") from error
+        raise ValueError(f"{path} is damaged, or is not a fastde study's settings: {brief(error)}") from error
     if version != FORMAT_VERSION:
         raise ValueError(
-            f"{path} has format version {version!r}, and this fastde reads version {FORMAT_VERSION}; upgrade fastde"
+            f"{path} has format version {brief(version)}, and this fastde reads {FORMAT_VERSION}; upgrade fastde"
         )
     return settings
 
 
-def _complete_lines(path: Path) -> bytes:
-    """The file without the unfinished last line that a killed writer may have left."""
-    content = path.read_bytes() if path.exists() else b""
-    return content[: content.rfind(b"\n") + 1]
+def _complete_lines(path: Path) -> Iterator[bytes]:
+    """The file's lines, without the unfinished last one that a killed writer may have left."""
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE + 1), b""), start=1):
+            if len(line) > _LONGEST_LINE:
+                raise ValueError(f"line {number} of {path} is damaged: a line has at most {_LONGEST_LINE >> 20} MB")
+            if number > 2 * MOST_RUNS:
+                raise ValueError(f"{path} has too many lines for a study, which has at most {MOST_RUNS:,} runs")
+            if line.endswith(b"\n"):
+                yield line
 
 
 def _read_results(path: Path) -> dict[RunKey, Row]:
+    lines = csv.reader(line.decode().removeprefix("\ufeff") for line in _complete_lines(path))
     try:
-        lines = csv.reader(io.StringIO(_complete_lines(path).decode("utf-8-sig"), newline=""))
+        return _read_rows(path, lines)
     except UnicodeDecodeError as error:
         raise ValueError(f"{path} is no longer UTF-8 text; was it saved from another program?") from error
+    except csv.Error as error:
+        raise ValueError(f"line {lines.line_num} of {path} is damaged ({error})") from error
+
+
+def _read_rows(path: Path, lines: Any) -> dict[RunKey, Row]:
     if next(lines, list(_COLUMNS)) != list(_COLUMNS):
         raise ValueError(f"{path} should begin with the line {','.join(_COLUMNS)}; was it saved from another program?")
     rows: dict[RunKey, Row] = {}
@@ -146,19 +168,19 @@ def _read_results(path: Path) -> dict[RunKey, Row]:
                 f"line {lines.line_num} of {path} is damaged; delete it, and the study will redo that run"
             ) from error
         if rows.setdefault(RunKey.of(row), row) is not row:
-            raise ValueError(f"line {lines.line_num} of {path} repeats {RunKey.of(row)}; delete it")
+            raise ValueError(f"line {lines.line_num} of {path} repeats {str(RunKey.of(row))[:200]}; delete it")
     return rows
 
 
 def _read_traces(path: Path) -> dict[RunKey, tuple[float, Curve]]:
     """Each run's duration and curve. A run that was redone has two lines, and the later one counts."""
     traces = {}
-    for number, line in enumerate(_complete_lines(path).splitlines(), start=1):
+    for number, line in enumerate(_complete_lines(path), start=1):
         try:
-            trace = json.loads(line)
+            trace = read_json(line)
             curve = np.array(trace["nfev"], dtype=np.int64), np.array(trace["error"], dtype=np.float64)
             traces[RunKey.of(trace)] = float(trace["seconds"]), curve
-        except (ValueError, KeyError, TypeError) as error:
+        except (ValueError, KeyError, TypeError, OverflowError) as error:
             raise ValueError(f"line {number} of {path} is damaged; delete it to go on without it") from error
     return traces
 
@@ -182,7 +204,10 @@ def _replace(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(path)
+    try:
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 class StudyWriter:
@@ -191,6 +216,7 @@ class StudyWriter:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
         self._lock = FileLock(self.path / LOCK, timeout=0)
+        self._unwritten: dict[str, bytes] = {}
 
     def __enter__(self) -> Self:
         if self.path.exists() and not self.path.is_dir():
@@ -207,7 +233,12 @@ class StudyWriter:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._lock.release()
+        try:
+            self._catch_up()
+        except PermissionError as denial:
+            warn(f"some runs could not be stored ({denial}); close the file and run the study again", RuntimeWarning)
+        finally:
+            self._lock.release()
 
     def stored(self) -> StoredStudy | None:
         """What the folder holds, or None if no study was begun in it."""
@@ -222,10 +253,14 @@ class StudyWriter:
 
     def begin(self, settings: dict[str, Any]) -> None:
         """Store the settings, and cut off whatever a killed writer left unfinished."""
-        _replace(self.path / SETTINGS, json.dumps(settings, indent=1, ensure_ascii=False).encode() + b"\n")
+        path, content = self.path / SETTINGS, json.dumps(settings, indent=1, ensure_ascii=False).encode() + b"\n"
+        if len(content) > _LARGEST_SETTINGS:
+            raise ValueError(f"the study's settings would take over {_LARGEST_SETTINGS >> 20} MB; split it")
+        if not path.exists() or path.read_bytes() != content:
+            _replace(path, content)
         for name in (RESULTS, CURVES):
             with (self.path / name).open("ab") as file:
-                file.truncate(len(_complete_lines(self.path / name)))
+                file.truncate(sum(map(len, _complete_lines(self.path / name))))
         if not (self.path / RESULTS).stat().st_size:
             self._append(RESULTS, _csv_lines([_COLUMNS]))
         (self.path / FAILURES).unlink(missing_ok=True)
@@ -244,8 +279,20 @@ class StudyWriter:
 
     def rewrite_results(self, rows: Iterable[Row]) -> None:
         """Replace results.csv, to put its lines in an order that does not depend on which run ended first."""
-        _replace(self.path / RESULTS, _csv_lines([_COLUMNS, *([row[c] for c in _COLUMNS] for row in rows)]))
+        try:
+            _replace(self.path / RESULTS, _csv_lines([_COLUMNS, *([row[c] for c in _COLUMNS] for row in rows)]))
+            self._unwritten.pop(RESULTS, None)
+        except PermissionError:  # on Windows, another program has it open. Its lines are right in any order.
+            pass
 
     def _append(self, name: str, content: bytes) -> None:
-        with (self.path / name).open("ab") as file:
-            file.write(content)
+        """A spreadsheet on Windows locks a file while it shows it, so what cannot be written now waits."""
+        self._unwritten[name] = self._unwritten.get(name, b"") + content
+        with contextlib.suppress(PermissionError):
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        for name in (CURVES, RESULTS, FAILURES):
+            if name in self._unwritten:
+                with (self.path / name).open("ab") as file:
+                    file.write(self._unwritten.pop(name))

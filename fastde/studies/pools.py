@@ -1,19 +1,17 @@
 """Where a study's runs are made: in this thread, in threads or processes, or on the caller's executor."""
 
-import os
-import queue
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 import cloudpickle
-import loky
 
 from fastde._checks import whole_number
 from fastde._messages import import_extra
-from fastde.engine.workers.remote import follow_parent
+from fastde.engine.workers import read_workers
+from fastde.engine.workers.executors import Replays, completed, own_processes
 from fastde.studies.cases import Case, compile_case
 from fastde.studies.task import Failed, Finished, Task
 
@@ -22,7 +20,6 @@ Outcome = Finished | Failed
 # An executor does not tell its size. This keeps a large cluster busy without queueing a whole study on it.
 _FOREIGN_WINDOW = 4096
 _CONNECT_SECONDS = 10
-_WAKE_SECONDS = 0.2
 
 
 class Pool(NamedTuple):
@@ -34,37 +31,13 @@ class Pool(NamedTuple):
 
 def outcomes(pool: Pool, tasks: Sequence[Task]) -> Generator[tuple[Task, Outcome], None, None]:
     """Each task with its outcome, as they end. Closing the generator cancels those not yet begun."""
-    ended: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
-    pending: dict[Future[Outcome], Task] = {}
-    waiting = list(reversed(tasks))
-    try:
-        while waiting or pending:
-            if waiting and len(pending) < pool.window and ended.empty():
-                task = waiting.pop()
-                future = _submitted(pool, task)
-                pending[future] = task
-                future.add_done_callback(ended.put)
-            else:
-                future = _next(ended)
-                yield pending.pop(future), _outcome(future)
-    finally:
-        for future in pending:
-            future.cancel()
-
-
-def _next(ended: "queue.SimpleQueue[Future[Outcome]]") -> "Future[Outcome]":
-    # A wait without a timeout sleeps through a Ctrl-C that comes just before it, or to another thread.
-    while True:
-        with suppress(queue.Empty):
-            return ended.get(timeout=_WAKE_SECONDS)
-
-
-def _submitted(pool: Pool, task: Task) -> "Future[Outcome]":
-    try:
-        return pool.submit(task)
-    except Exception as error:
-        # The executor is broken or shut down; the runs that it did finish must still be collected.
-        return _settled(Failed.because(error))
+    replays = Replays()
+    with closing(completed(pool.submit, tasks, pool.window)) as ended:
+        for n, future in ended:
+            outcome = _outcome(future)
+            yield tasks[n], outcome
+            if isinstance(outcome, Finished):
+                replays.note(outcome.streams)
 
 
 def _settled(outcome: Outcome) -> "Future[Outcome]":
@@ -106,13 +79,13 @@ def open_pool(workers: Any, scheduler: str | None, cases: Sequence[Case]) -> Ite
             yield pool
     else:
         _check_sendable(cases)
-        with _processes(count) as pool:
-            yield pool
+        with own_processes(count, apart=True) as submit:
+            yield Pool(submit, count)
 
 
 def _count(workers: Any) -> int:
     try:
-        return loky.cpu_count() if workers == -1 else whole_number("workers", workers, 1)
+        return read_workers(-1 if workers == -1 else whole_number("workers", workers, 1))
     except (TypeError, ValueError) as error:
         raise type(error)(
             f"workers must be a positive count, -1 for all cores, an Executor or a Dask Client, not {workers!r}"
@@ -158,24 +131,3 @@ def _threads(count: int) -> Iterator[Pool]:
     finally:
         closing.set()
         executor.shutdown(cancel_futures=True)
-
-
-@contextmanager
-def _processes(count: int) -> Iterator[Pool]:
-    """One executor per process: a crash breaks its whole executor, and must cost only the run that crashed."""
-    latest: dict[loky.ProcessPoolExecutor, Future[Outcome]] = {}
-
-    def submit(task: Task) -> "Future[Outcome]":
-        executor = next((executor for executor, future in latest.items() if future.done()), None)
-        if executor is not None and latest.pop(executor).exception() is not None:
-            executor.shutdown(kill_workers=True)
-            executor = None
-        executor = executor or loky.ProcessPoolExecutor(1, initializer=follow_parent, initargs=(os.getpid(), None))
-        latest[executor] = executor.submit(task)
-        return latest[executor]
-
-    try:
-        yield Pool(submit, count)
-    finally:
-        for executor, future in latest.items():
-            executor.shutdown(kill_workers=not future.done())

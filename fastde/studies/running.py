@@ -1,19 +1,17 @@
 """Run every method on every problem, several times, and keep the results."""
 
 import os
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 
-from tqdm import tqdm
-
 from fastde._checks import number, whole_number
+from fastde.engine.progress import is_terminal, new_bar
 from fastde.problems import Problem
 from fastde.studies.cases import Case, resolve_cases
-from fastde.studies.folder import FAILURES, Row, RunKey, StoredStudy, StudyWriter
+from fastde.studies.folder import FAILURES, MOST_RUNS, Row, RunKey, StoredStudy, StudyWriter
 from fastde.studies.methods import Methods, resolve_methods
 from fastde.studies.pools import open_pool, outcomes
 from fastde.studies.settings import Settings, add_fingerprints, describe, extend
@@ -87,6 +85,8 @@ def run_study(
     given_dims = [] if dim is None else dim if isinstance(dim, Iterable) else [dim]
     variants = resolve_methods(methods, pop_size)
     cases = resolve_cases(problems, [whole_number("dim", d, 1) for d in given_dims], max_evals, target, data_dir)
+    if runs * len(cases) * len(variants) > MOST_RUNS:
+        raise ValueError(f"a study has at most {MOST_RUNS:,} runs, not {runs * len(cases) * len(variants):,}")
     _check_pairs(cases, variants)
     options = {"seed": seed, "max_evals": max_evals, "pop_size": pop_size, "target": target}
     settings = describe(options, cases, variants, runs)
@@ -118,7 +118,7 @@ def run_study(
                 study.rows.append(outcome.row)
                 study.curves[task.key] = outcome.curve
                 if writer:
-                    writer.add_run(*outcome)
+                    writer.add_run(outcome.row, outcome.curve)
             bar.update()
         _sort(study.rows, study.settings)
         if writer:
@@ -149,22 +149,17 @@ def _resume(writer: StudyWriter, asked: Settings) -> StoredStudy:
     return study
 
 
-class _Bar(tqdm):
-    monitor_interval = 0  # its monitor thread would outlive the study
-
-
-def _progress_bar(progress: bool | str, total: int, done: int) -> tqdm:
-    return _Bar(
+def _progress_bar(progress: bool | str, total: int, done: int) -> Any:
+    return new_bar(
+        bool(progress),
         desc=progress if isinstance(progress, str) else None,
         total=total,
         initial=done,
         unit="run",
-        miniters=1,
-        disable=not progress,
         # Problems differ widely in cost, so only the overall rate predicts the time left.
         smoothing=0,
         # A log file keeps every redrawing.
-        mininterval=0.2 if progress and sys.stderr.isatty() else 10,
+        mininterval=0.2 if is_terminal() else 10,
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from fastde._version import __version__
-from fastde.engine.objectives.fingerprint import fingerprint
+from fastde.jit.fingerprint import fingerprint
 from fastde.studies.cases import Case, space_of
 from fastde.studies.folder import FORMAT_VERSION, StoredStudy
 from fastde.variants.storage import from_json, to_json

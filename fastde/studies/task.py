@@ -15,6 +15,7 @@ from fastde.engine.drive import drive
 from fastde.engine.routes.choice import choose_route
 from fastde.engine.run import Run
 from fastde.engine.settings import Settings, Stops, read_settings
+from fastde.engine.workers.remote import drawn_streams, find_streams
 from fastde.studies.cases import Case, evaluator_of, space_of
 from fastde.studies.folder import Curve, Row, RunKey
 from fastde.variants.variant import Variant
@@ -23,6 +24,7 @@ from fastde.variants.variant import Variant
 class Finished(NamedTuple):
     row: Row
     curve: Curve
+    streams: Any = ()  # the random generators that a copy of the objective drew from
 
 
 class Failed(NamedTuple):
@@ -66,6 +68,7 @@ class Task:
 
     def __init__(self, key: RunKey, case: Case, variant: Variant, seed: int) -> None:
         self.key, self.case, self.variant, self.seed = key, case, variant, seed
+        self.streams: list[Any] = []
 
     def __call__(self, watch: Callable[[], None] = lambda: None) -> Finished | Failed:
         try:
@@ -98,8 +101,11 @@ class Task:
             "nfev_to_target": nfev if reached else None,
             "seconds": seconds,
         }
-        return Finished(row, (np.asarray(result.history["nfev"], np.int64), result.history["fun"] - f_opt))
+        curve = np.asarray(result.history["nfev"], np.int64), result.history["fun"] - f_opt
+        return Finished(row, curve, drawn_streams(self.streams))
 
 
 def _unpack(packed: bytes) -> Task:
-    return Task(*cloudpickle.loads(packed))
+    task = Task(*cloudpickle.loads(packed))
+    task.streams = find_streams(task.case)
+    return task

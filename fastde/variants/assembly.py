@@ -86,6 +86,7 @@ class Assembly:
     presets: dict[str, Any] = field(default_factory=dict)  # first values of the state's fields
     omitted: set[Callable[..., Any]] = field(default_factory=set)  # stages that a part rules out
     shared: dict[Hashable, Any] = field(default_factory=dict)
+    foreign: list[Any] = field(default_factory=list)  # the user's code that the program calls
     extra_slots: int = 0
     traits: int = 0
     floats: int = 0

@@ -6,10 +6,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numba
+from numba import types
 from numba.extending import is_jitted
 
 from fastde._checks import flag, number
+from fastde.jit.calls import VECTOR, record_at
+from fastde.jit.compile import adapter
+from fastde.jit.foreign import Call, Shape, opener
 from fastde.jit.records import Floats
 from fastde.kernels.random import take
 from fastde.kernels.state import Memory, Saved, State, trial_count
@@ -18,7 +21,13 @@ from fastde.variants.controls import Control
 from fastde.variants.notation import Block, Drawing
 
 
+class Chooser(Memory):
+    parcel: int
+
+
 class Notes(Memory):
+    propose: int  # parcels
+    learn: int
     memory: Floats
 
     def saved(self, state: State) -> Saved:
@@ -37,11 +46,13 @@ def _keep_standing(assembly: Assembly, ranked: bool) -> None:
         assembly.need_ranks()
 
 
-@functools.cache
-def _as_block(choose: Callable[..., int]) -> Callable[..., int]:
-    @numba.njit
-    def compiled_block(state: State, _: Memory, k: int) -> int:
-        individual = choose(state, state.targets[k])
+@functools.lru_cache(maxsize=256)
+def _as_block(shape: Shape) -> Callable[..., int]:
+    choose = opener(shape)
+
+    @adapter
+    def compiled_block(state: State, own: Chooser, k: int) -> int:
+        individual = choose(record_at(own.parcel), (state, state.targets[k]))
         if not 0 <= individual < state.size or individual != int(individual):
             raise IndexError("a CompiledBlock must return an individual, from 0 to state.size - 1")
         return take(state, int(individual))
@@ -49,11 +60,13 @@ def _as_block(choose: Callable[..., int]) -> Callable[..., int]:
     return compiled_block
 
 
-@functools.cache
-def _as_stage(function: Callable[..., None]) -> Callable[..., None]:
-    @numba.njit
+@functools.lru_cache(maxsize=256)
+def _as_stage(shape: Shape, learns: bool) -> Callable[..., None]:
+    function = opener(shape)
+
+    @adapter
     def compiled_control(state: State, own: Notes) -> None:
-        function(state, own.memory)
+        function(record_at(own.learn if learns else own.propose), (state, own.memory))
         for k in range(trial_count(state)):
             if not 0.0 <= state.CR[k] <= 1.0:
                 raise ValueError("a CompiledControl must keep CR between 0 and 1")
@@ -61,6 +74,15 @@ def _as_stage(function: Callable[..., None]) -> Callable[..., None]:
                 raise ValueError("a CompiledControl must keep F finite")
 
     return compiled_control
+
+
+def _call(assembly: Assembly, function: Any, second: Any) -> Call:
+    try:
+        call = Call(function, "function", (State._numba_type_, second))
+    except TypeError as error:
+        raise TypeError(f"a compiled part of the variant does not compile: {error}") from error
+    assembly.foreign.append(call)
+    return call
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +102,8 @@ class CompiledBlock(Block):
 
     def install(self, assembly: Assembly) -> Drawing:
         _keep_standing(assembly, self.ranked)
-        return _as_block(self.choose), Memory()
+        call = _call(assembly, self.choose, types.int64)
+        return _as_block(call.shape), Chooser(parcel=call.parcel)
 
     def __repr__(self) -> str:
         return f"CompiledBlock({self.choose.__name__})"
@@ -112,6 +135,8 @@ class CompiledControl(Control):
         own = Notes(memory=self.memory)
         _keep_standing(assembly, self.ranked)
         assembly.presets.update(F=0.5, CR=0.9)
-        assembly.add(Moment.CONTROL, _as_stage(self.propose), own)
-        if self.learn is not None:
-            assembly.add(Moment.LEARN, _as_stage(self.learn), own)
+        for name, moment in (("propose", Moment.CONTROL), ("learn", Moment.LEARN)):
+            if (function := getattr(self, name)) is not None:
+                call = _call(assembly, function, VECTOR)
+                setattr(own, name, call.parcel)
+                assembly.add(moment, _as_stage(call.shape, moment == Moment.LEARN), own)

@@ -17,6 +17,8 @@ from fastde.variants.description import Description
 
 CROSSOVERS = {"bin": BINOMIAL, "exp": EXPONENTIAL, "none": NO_CROSSOVER}
 
+MOST_DIFFERENCES = 250
+
 # A block that the picking stage knows by its code, or the kernel that draws it with the kernel's record.
 Drawing = int | tuple[Callable[..., int], Memory]
 
@@ -104,6 +106,8 @@ class Mutation(Description):
         self._settle(differences=tuple(self.differences))
         if not self.differences or not all(isinstance(term, Difference) for term in self.differences):
             raise TypeError("a mutation needs one or more differences, such as F * (rand - rand)")
+        if len(self.differences) > MOST_DIFFERENCES:
+            raise ValueError(f"a mutation may have {MOST_DIFFERENCES} differences, not {len(self.differences):,}")
         for block in self.blocks:
             if not isinstance(block, Block):
                 raise TypeError(f"a mutation is made of blocks such as rand and best, not {block!r}")

@@ -2,18 +2,29 @@
 
 import ast
 import contextlib
+import itertools
 import operator
 import re
 from collections.abc import Callable
 from typing import Any
 
-from fastde._messages import unknown
+from fastde._messages import brief, unknown
 from fastde.variants import blocks
 from fastde.variants.notation import Block, F, J, K, Mutation
 
 _BLOCKS = "rand anyone current base best top worst tournament rank proximity neighbour neighbour_best archived"
 _WORDS = {"f": F, "k": K, "j": J} | {word: getattr(blocks, word) for word in _BLOCKS.split()}
 _OPERATORS: dict[type, Callable[..., Any]] = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
+
+
+_LONGEST, _DEEPEST = 4096, 16  # characters, and parentheses within parentheses
+
+
+def _check_size(kind: str, text: str) -> None:
+    if len(text) > _LONGEST:
+        raise ValueError(f"a {kind} may have {_LONGEST:,} characters, and {brief(text)} has {len(text):,}")
+    if max(itertools.accumulate((c == "(") - (c == ")") for c in text), default=0) > _DEEPEST:
+        raise ValueError(f"a {kind} may nest {_DEEPEST} pairs of parentheses, and {brief(text)} nests more")
 
 
 def _split(text: str, separator: str) -> list[str]:
@@ -28,7 +39,7 @@ def _split(text: str, separator: str) -> list[str]:
         else:
             pieces[-1] += character
     if depth:
-        raise ValueError(f"the parentheses in {text!r} do not match")
+        raise ValueError(f"the parentheses in {brief(text)} do not match")
     return [piece.strip() for piece in pieces]
 
 
@@ -43,18 +54,19 @@ def _value(text: str) -> Any:
 
 def parse_name(text: str) -> list[tuple[str, dict[str, Any]]]:
     """The host and each modifier: its name and its options."""
+    _check_size("method", text)
     terms = []
     for term in _split(text, "+"):
         match = re.fullmatch(r"([^()]+?)\s*(?:\((.*)\))?", term, re.DOTALL)
         if not match:
-            raise ValueError(f"cannot read the method {text!r}. Write it like 'rand/1/bin(F=0.8)+cdi(shape=C9)'")
+            raise ValueError(f"cannot read the method {brief(text)}. Write it like 'rand/1/bin(F=0.8)+cdi(shape=C9)'")
         options: dict[str, Any] = {}
         for item in _split(match[2], ",") if match[2] and match[2].strip() else ():
             key, equals, value = (piece.strip() for piece in item.partition("="))
             if not (key and equals and value):
-                raise ValueError(f"cannot read {item!r} in {text!r}. Write options as name=value")
+                raise ValueError(f"cannot read {brief(item)} in {brief(text)}. Write options as name=value")
             if key.lower() in map(str.lower, options):
-                raise ValueError(f"{key} is given twice in {text!r}")
+                raise ValueError(f"{key} is given twice in {brief(text)}")
             options[key] = _value(value)
         terms.append((match[1], options))
     return terms
@@ -77,7 +89,7 @@ def _evaluate(node: ast.expr) -> Any:
             try:
                 return block(*map(_argument, arguments), **options)
             except TypeError as error:
-                raise ValueError(f"cannot read {ast.unparse(node)}: {error}") from None
+                raise ValueError(f"cannot read {ast.unparse(node)[:120]}: {error}") from None
     raise SyntaxError
 
 
@@ -91,8 +103,9 @@ def _argument(node: ast.expr) -> Any:
 
 def parse_mutation(text: str) -> Mutation:
     """A formula in the notation, such as `rand + F*(top(0.1) - rand)`."""
-    with contextlib.suppress(SyntaxError, TypeError):
+    _check_size("mutation", text)
+    with contextlib.suppress(SyntaxError, TypeError, RecursionError, MemoryError):  # the last two, from a long chain
         mutation = _evaluate(ast.parse(text.strip(), mode="eval").body)
         if isinstance(mutation, Mutation):
             return mutation
-    raise ValueError(f"cannot read the mutation {text!r}. Write a name like rand/2, or 'rand + F*(best - rand)'")
+    raise ValueError(f"cannot read the mutation {brief(text)}. Write a name like rand/2, or 'rand + F*(best - rand)'")

@@ -4,10 +4,9 @@ import bisect
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core import types
-from numba.core.errors import NumbaError
+from numba import types
 
-from fastde.jit.calls import address_of
+from fastde.jit.linking import COMPILE_ERRORS, address_of
 from fastde.kernels.generation import build, parents, population, selection
 from fastde.kernels.state import Memory, State
 from fastde.variants.assembly import NO_MEMORY, Assembly, Moment, Step
@@ -32,7 +31,7 @@ def link(function: Any, own: Memory, *further: Any) -> tuple[int, int]:
     """The addresses of a stage and of its record. The stage is compiled or loaded when first needed."""
     try:
         return address_of(function, State._numba_type_, own._numba_type_, *further), own.address
-    except NumbaError as error:
+    except COMPILE_ERRORS as error:
         raise TypeError(f"a compiled part of the variant does not compile: {error}") from error
 
 

@@ -8,7 +8,7 @@ from fastde.variants import blocks
 from fastde.variants.blocks import anyone, archived, base, best, current, proximity, rand, rank, top
 from fastde.variants.controls import EPSDE, JADE, JDE, SHADE, Fixed, Pairs, PowerMeans, SaDE, SuccessRate
 from fastde.variants.elite import Elite, EliteRand, EliteTop
-from fastde.variants.notation import Block, F, J, K, Mutation, Strategy
+from fastde.variants.notation import MOST_DIFFERENCES, Block, F, J, K, Mutation, Strategy
 from fastde.variants.operators import (
     Blend,
     FittestBase,
@@ -154,7 +154,7 @@ def _with_jde(strategies: object, *parts: object) -> Variant:
 
 
 def _drawing(differences: int, leading: Block, subtracted: Block) -> Mutation:
-    count = whole_number("differences", differences, 1)
+    count = whole_number("differences", differences, 1, MOST_DIFFERENCES)
     return Mutation.of(leading, [leading] * count, [subtracted] * count)
 
 

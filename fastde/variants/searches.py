@@ -14,23 +14,37 @@ from fastde.variants.variant import Part, Variant
 _WINDOW, _MOST_PAIRS = 2000, 100  # variables that the quasi-Newton search moves at once, and its memory
 
 
-def _scout_size(variant: Variant) -> int:
-    return max(20, variant.least_size)
+_SCOUT_SIZE = 20
+_USUAL_BUDGET = 2000  # for each variable
 
 
-def start_small(state: State, variant: Variant, keeps_size: bool) -> None:
+def plan_epochs(state: State, own: epochs.Epochs, budget: int, *, is_open_ended: bool, must_converge: bool) -> None:
+    """A run that a stop rule is to end plans as if it had no budget, so that a generous one cannot delay it."""
+    usual = _USUAL_BUDGET * state.dim
+    own.must_converge, own.is_open_ended = must_converge, is_open_ended or (must_converge and budget > usual)
+    own.horizon = own.first_horizon = state.epoch_budget = min(budget, usual) if must_converge else budget
+
+
+def start_small(state: State, own: epochs.Epochs, keeps_size: bool) -> None:
     """Without a budget the time may be up after few evaluations, so epochs begin short and small, and grow."""
     if state.dim <= epochs.MANY_VARIABLES:
-        state.epoch_budget = state.horizon = state.horizon // 100
+        state.epoch_budget = own.horizon = own.horizon // 100
     if not keeps_size:
-        state.size = state.epoch_size = min(state.size, max(state.size // 10, _scout_size(variant)))
+        state.size = state.epoch_size = min(state.size, max(state.size // 10, own.least_size))
 
 
-def change_budget(state: State, budget: int) -> None:
+def change_budget(state: State, own: epochs.Epochs | None, budget: int) -> None:
     """Move the end of the epoch with the end of a resumed run. A scout stays brief."""
-    if not state.is_scouting:
-        state.epoch_budget = max(1, state.epoch_budget + budget - state.horizon)
-    state.horizon = budget
+    if own is None:
+        state.epoch_budget = budget
+    elif not own.is_open_ended:
+        if not own.is_scouting:
+            state.epoch_budget = max(1, state.epoch_budget + budget - own.horizon)
+        own.horizon = budget
+
+
+def _shared_epochs(assembly: Assembly) -> epochs.Epochs:
+    return assembly.once("epochs", epochs.Epochs)
 
 
 class _LocalSearch(Part):
@@ -53,12 +67,10 @@ class Restarts(Part):
 
     def install(self, assembly: Assembly) -> None:
         has_searches = assembly.variant.has(_LocalSearch)
-        assembly.presets["anchor"] = assembly.reserve_slots(1)
-        own = epochs.Epochs(
-            scouting_share=self.scouting * has_searches,
-            least_size=_scout_size(assembly.variant),
-            search_share=0.04 * has_searches,
-        )
+        own = _shared_epochs(assembly)
+        own.anchor = assembly.reserve_slots(1)
+        own.scouting_share, own.search_share = self.scouting * has_searches, 0.04 * has_searches
+        own.least_size = max(_SCOUT_SIZE, assembly.variant.least_size)
         assembly.label(own, "start_step", Moment.OPEN)
         assembly.label(own, "closing_step", Moment.CLOSING)
         assembly.add(Moment.OPEN, epochs.open_epoch, own)
@@ -77,6 +89,7 @@ class QuasiNewton(_LocalSearch):
         window = min(len(variables), _WINDOW)
         room = min(_MOST_PAIRS, 4 * window) + 1
         own = descent.Descent(
+            epochs=_shared_epochs(assembly),
             variables=variables,
             centre=assembly.reserve_slots(1),
             slopes=Zeros(window),
@@ -95,6 +108,8 @@ class CoordinateScan(_LocalSearch):
     least_batch_room = scan.POINTS + 1
 
     def install(self, assembly: Assembly) -> None:
-        own = scan.Scan(variables=np.flatnonzero(assembly.is_free), widths=Zeros(assembly.dim))
+        own = scan.Scan(
+            epochs=_shared_epochs(assembly), variables=np.flatnonzero(assembly.is_free), widths=Zeros(assembly.dim)
+        )
         assembly.add(Moment.START, scan.open_scan, own)
         assembly.add(Moment.CLOSING, scan.scan, own)

@@ -159,6 +159,11 @@ class Variant(Description):
             longest = max(self.strategies, key=lambda strategy: len(strategy.mutation.blocks)).mutation
             raise ValueError(f"pop_size is {size}, but {longest!r} needs a population of at least {self.least_size}")
 
+    @functools.cached_property
+    def is_built_in(self) -> bool:
+        """Whether it is made of fastde's own classes alone."""
+        return all(type(item).__module__.startswith("fastde.") for item in (self.control, *self.parts, *self.blocks))
+
     def has(self, kind: type) -> bool:
         return any(isinstance(part, kind) for part in self.parts)
 

@@ -25,7 +25,7 @@ from scipy.optimize import NonlinearConstraint
 
 import fastde
 from fastde.engine.checkpoints import container
-from fastde.engine.objectives.fingerprint import fingerprint
+from fastde.jit.fingerprint import fingerprint
 
 SETTINGS = {"method": "jade", "pop_size": 12, "max_evals": 100, "rng": 1}
 METHODS = [*fastde.methods(), *(f"jade{modifier}" for modifier in MODIFIERS[1:]), "sade+cdi+aux", "code+dm+cell"]
@@ -124,7 +124,7 @@ def test_the_file_is_arrays_and_json_with_the_resolved_recipe(path):
     run(bowl, path, method="auto")
     with np.load(path, allow_pickle=False) as file:
         header = json.loads(dict(file)["header"].tobytes())
-    assert header["version"] == 1
+    assert header["version"] == container.VERSION
     assert {"strategies", "control", "parts"} <= header["recipe"].keys()
 
 
@@ -170,8 +170,8 @@ def test_foreign_files_are_refused(path):
     assert_refused(path, "not a fastde", never)
     np.savez(path, header=np.array([{}]), checksum=np.ones(1))
     assert_refused(path, "damaged", never)
-    container.write(path, {"version": 2}, {})
-    assert_refused(path, "version 2", never)
+    container.write(path, {"version": 99}, {})
+    assert_refused(path, "version 99", never)
 
 
 def test_truncated_files_are_refused(path):

@@ -50,8 +50,7 @@ LARGEST = np.finfo(float).max
         ({"init": "sobel"}, "sobol"),
         ({"init": np.zeros((9, 2))}, r"shape \(n, 3\)"),
         ({"init": np.full((9, 3), 7)}, "row 0 of init"),
-        ({"init": np.zeros((9, 3)), "pop_size": 10}, "9 rows"),
-        ({"init": np.zeros((2, 3))}, "at least"),
+        ({"init": np.zeros((9, 3)), "pop_size": 8}, "9 rows"),
         ({"callback": 3}, "callback"),
         ({"vectorized": "yes"}, "vectorized"),
         ({"workers": 0}, "workers"),
@@ -178,9 +177,9 @@ def test_tol_depends_on_the_population_and_not_on_the_scale_of_func():
 
 
 @pytest.mark.parametrize(("func", "workers"), [(bowl, 1), (compiled_bowl, 1), (compiled_bowl, 2)])
-def test_max_time_stops_between_batches(func, workers):
+def test_max_time_stops_a_run_where_a_budget_could(func, workers):
     result = fastde.minimize(func, BOX, method="jde", pop_size=17, max_time=0.05, workers=workers, rng=1)
-    assert (result.status, result.nfev % 17) == (Status.MAX_TIME, 0)
+    assert result.status == Status.MAX_TIME
     counted = fastde.minimize(compiled_bowl, BOX, method="jde", pop_size=17, max_evals=result.nfev, rng=1)
     np.testing.assert_array_equal(result.population, counted.population)
 

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from fastde import problems
+from fastde.jit.objective import _evaluate_rows
 from fastde.problems.landscape import landscape
-from fastde.problems.rows import row_evaluator
 
 CEC_NAMES = [name for name in problems.names() if name.startswith("cec")]
 
@@ -96,7 +96,7 @@ def test_kernels_write_only_their_scratch_and_ignore_what_it_held(name):
     memory = np.full(problem.work_size + 100, np.nan)
     start = -(memory.ctypes.data // 8) % 8
     scratch = memory[start : start + problem.work_size]
-    row_evaluator(problem.kernel, problem.data._numba_type_)(problem.data.address, points, keys, scratch, values)
+    _evaluate_rows(problem.address, problem.data.address, points, keys, scratch, values)
     assert np.isfinite(values).all() and (values == expected).all()
     assert np.isnan(memory[start + problem.work_size :]).all()
     assert pickle.dumps((points, problem)) == before

@@ -1,9 +1,9 @@
 """Saving a run as it goes, and resuming it only if it is the same run."""
 
 import contextlib
+import math
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from fastde._checks import whole_number
-from fastde.engine.checkpoints import container, snapshot
+from fastde._messages import warn
+from fastde.engine.checkpoints import container, snapshot, version_1
 from fastde.engine.checkpoints.container import refusal
-from fastde.engine.objectives.evaluator import Evaluator
-from fastde.engine.objectives.fingerprint import fingerprint, fingerprints
-from fastde.engine.objectives.kinds import CFunction
+from fastde.engine.objectives.evaluator import Evaluator, Findings
 from fastde.engine.run import Run
 from fastde.engine.settings import Settings, Stops
+from fastde.jit.fingerprint import fingerprint, fingerprints
 from fastde.kernels.state import INFEASIBLE
 from fastde.variants.storage import to_json
 from fastde.variants.variant import Variant
@@ -47,6 +47,9 @@ class Stored:
         """With `by_name`, a stored recipe of that name wins: "auto" may since have become another."""
         self.path = path
         self.header, self.arrays = container.read(path)
+        if self.header.get("version") == 1:
+            with self._checking():
+                self.header, self.arrays = version_1.translate(self.header, self.arrays)
         if variant is not None and to_json(variant) != self.header.get("recipe"):
             if not by_name or variant.name != self.header.get("method"):
                 self.refuse(f"it ran another method ({self.header.get('method')}) than {variant.name}")
@@ -65,7 +68,7 @@ class Stored:
             yield
         except (KeyError, IndexError) as error:
             raise refusal(self.path, f"it is incomplete ({error})") from error
-        except (ValueError, TypeError, AttributeError, ArithmeticError, RecursionError) as error:
+        except (ValueError, TypeError, AttributeError, ArithmeticError, RecursionError, MemoryError) as error:
             raise refusal(self.path, str(error)) from error
 
     def resume(self, stops: Stops) -> Run:
@@ -87,18 +90,15 @@ def _evaluated_slots(run: Run) -> np.ndarray:
     return np.r_[: state.size if run.course.history_length else 0, batch]
 
 
-def _points(run: Run, slots: np.ndarray) -> np.ndarray:
-    return run.settings.space.presented(run.state.points[run.state.rows[slots], : run.state.dim])
-
-
 def _gives_same_values(run: Run, evaluator: Evaluator) -> bool:
     """Whether the objective still gives the stored values at the best point and a few others."""
     state, known = run.state, _evaluated_slots(run)
     known = known[state.scores[known] < INFEASIBLE]
-    if evaluator.needs_keys or not known.size:
+    if not known.size or (evaluator.compiled and not evaluator.compiled.may_be_probed):
         return not known.size
     slots = known[np.argsort(state.scores[known])][np.unique(np.linspace(0, len(known) - 1, _PROBES).astype(int))]
-    return np.array_equal(evaluator(_points(run, slots))[0], state.values[slots])
+    evaluator(run.points_in(slots), np.zeros(len(slots), np.int64), math.inf, found := Findings())
+    return np.array_equal(found.values, state.values[slots])
 
 
 def _gives_same_violations(run: Run, evaluator: Evaluator) -> bool:
@@ -106,7 +106,7 @@ def _gives_same_violations(run: Run, evaluator: Evaluator) -> bool:
     slots = _evaluated_slots(run)
     stored = run.state.violations[slots]
     is_evidence = stored.any() or not slots.size
-    return bool(is_evidence) and np.array_equal(evaluator.violations(_points(run, slots)), stored, equal_nan=True)
+    return bool(is_evidence) and np.array_equal(evaluator.violations(run.points_in(slots)), stored, equal_nan=True)
 
 
 class Checkpoint:
@@ -153,7 +153,7 @@ class Checkpoint:
         volatile = {name for name, digest in stored.identity.items() if digest is None}
         names = sorted((stored.identity.keys() | self.identity.keys()) - volatile)
         changed = [name for name in names if stored.identity.get(name) != self.identity.get(name)]
-        if isinstance(self.evaluator.func, CFunction) and self.evaluator.func.is_opaque:
+        if self.evaluator.compiled and self.evaluator.compiled.is_opaque:
             changed.append("func")
         # An edit that leaves the values alone, such as mending a crash, must not cost the run.
         probes = {"constraints[": _gives_same_violations, "func": _gives_same_values}
@@ -175,11 +175,13 @@ class Checkpoint:
         save(self.path, run, identity=self.identity)
 
     def _save_or_warn(self, run: Run) -> None:
+        if run.course.is_between_batches:  # a part of the user's has raised, and left the state half changed
+            return
         try:
             self._save(run)
         except OSError as error:
             message = f"could not write the checkpoint {self.path}, which keeps its earlier state: {error}"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+            warn(message, RuntimeWarning)
 
     @contextlib.contextmanager
     def watch(self, run: Run) -> Iterator[Callable[[], None]]:

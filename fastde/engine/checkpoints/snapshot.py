@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.optimize import Bounds
 
 from fastde._checks import choice, whole_number
 from fastde._version import __version__
@@ -58,9 +59,11 @@ def capture(run: Run) -> tuple[dict[str, Any], Arrays]:
 
 def stored_settings(header: dict[str, Any], arrays: Arrays, variant: Variant | None) -> Settings:
     """The settings of a stored run. `variant` stands in for its recipe, which may hold a user's functions."""
-    space = Space.read(arrays["bounds"], arrays["init_bounds"], arrays["integrality"])
+    space = Space.read(Bounds(*arrays["bounds"].T), Bounds(*arrays["init_bounds"].T), arrays["integrality"])
     variant = variant or from_json(header["recipe"], header["method"])
     size = whole_number("pop_size", header["pop_size"], variant.least_size)
+    if size * space.dim > arrays["State1.points"].size:  # before any memory is taken for them
+        raise ValueError(f"it does not hold {size:,} individuals")
     start = Start(choice("init", header["init"], INITS))
     seeds = tuple(whole_number("a seed", header["seeds"][n], -(2**63), 2**63 - 1) for n in range(3))
     return Settings(space, variant, size, Stops.read(space.dim, **header["stops"]), start, seeds)
@@ -140,7 +143,7 @@ def _check_population(run: Run) -> None:
         "rows": _is_permutation(state.rows),
         "population sizes": size >= variant.least_size and (resizes or size == state.epoch_size == run.settings.size),
         "points": _are_inside(state, np.arange(size))
-        and (not state.anchor or is_first or _are_inside(state, [state.anchor])),
+        and (run.epochs is None or is_first or _are_inside(state, [run.epochs.anchor])),
         "ranks": is_ranked or not reads_order,
         "strategies": state.strategies.max() < len(variant.strategies),
         "targets": max(state.leader, state.targets[:planned].max()) < size or not state.batch_is_planned,
@@ -159,6 +162,6 @@ def restore(header: dict[str, Any], arrays: Arrays, stored: Settings, stops: Sto
     _check_population(run)
     _check_batch(run)
     if stops.max_evals is not None:
-        change_budget(run.state, stops.max_evals)
+        change_budget(run.state, run.epochs, stops.max_evals)
     run.tell(NO_VALUES)
     return run

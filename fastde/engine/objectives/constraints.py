@@ -5,30 +5,39 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
-from numba.core import types
+from numba import types
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from fastde._checks import number, real_array
-from fastde.engine.objectives.kinds import is_compiled, is_real, return_type
-from fastde.jit.calls import VECTOR, address_of
-from fastde.jit.records import Floats
+from fastde.engine.objectives.kinds import Linked, is_real
+from fastde.jit.calls import VECTOR, record_at
+from fastde.jit.compile import adapter
+from fastde.jit.foreign import Call, Shape, opener
+from fastde.jit.linking import address_of, is_compiled
+from fastde.jit.records import Floats, Record
 from fastde.kernels.running.constraints import Limits, Linear, add_excess, add_linear_excess, excess, linear_violation
 
 EQUALITY_TOL = 1e-4  # that of the CEC competitions
 _WRONG_COUNT = "a constraint must return one value for each pair of its limits lb and ub"
 
 
+class _Check(Record):
+    limits: Limits
+    parcel: int
+
+
 @functools.lru_cache(maxsize=256)
-def _adapter(function: Callable[..., Any], gives_one: bool) -> Callable[..., float]:
-    @numba.njit
-    def violation(x: Floats, limits: Limits, work: Floats, key: int) -> float:
-        values = (function(x),) if gives_one else function(x)
+def _adapter(shape: Shape, gives_one: bool) -> Callable[..., float]:
+    call = opener(shape)
+
+    @adapter
+    def violation(x: Floats, own: _Check, work: Floats, key: int) -> float:
+        returned = call(record_at(own.parcel), (x,))
+        values, limits, total = (returned,) if gives_one else returned, own.limits, work[0]
         if limits.lower.size != 1 and limits.lower.size != len(values):
             raise ValueError(_WRONG_COUNT)
-        total = work[0]
         for n in range(len(values)):
             total += excess(float(values[n]), limits, n)
         return total
@@ -56,19 +65,24 @@ class Constraint:
             raise ValueError(f"{_WRONG_COUNT}: it has {self.limits.lower.size}, and returned {values.size}")
         return add_excess(values, self.limits, violation)
 
-    def link(self) -> tuple[int, Any] | None:
-        """The address of a compiled form and what keeps it alive, or None if it needs Python."""
-        arguments = (VECTOR, self.limits._numba_type_, VECTOR, types.int64)
-        if self.function is None:
-            return address_of(linear_violation, *arguments), None
-        if not is_compiled(self.function):
-            return None
-        result = return_type(self.function, (VECTOR,), "constraint")
-        is_sequence = isinstance(result, types.UniTuple | types.List) or getattr(result, "ndim", 0) == 1
-        if not is_real(result.dtype if is_sequence else result):
-            return None
-        adapter = _adapter(self.function, not is_sequence)
-        return address_of(adapter, *arguments), adapter
+    @functools.cached_property
+    def call(self) -> Call | None:
+        return Call(self.function, "constraint", (VECTOR,)) if is_compiled(self.function) else None
+
+    def link(self) -> Linked | None:
+        """Its compiled form, or None if it needs Python."""
+        stage: Any = linear_violation
+        own: Record = self.limits
+        if self.function is not None:
+            if self.call is None:
+                return None
+            result = self.call.result
+            is_sequence = isinstance(result, types.UniTuple | types.List) or getattr(result, "ndim", 0) == 1
+            if not is_real(result.dtype if is_sequence else result):
+                return None
+            stage, own = _adapter(self.call.shape, not is_sequence), _Check(limits=self.limits, parcel=self.call.parcel)
+        address = address_of(stage, VECTOR, own._numba_type_, VECTOR, types.int64)
+        return Linked(address, own.address, (self, stage, own))
 
 
 def _limits(constraint: Any, count: int | None, tolerance: float) -> dict[str, np.ndarray]:

@@ -1,17 +1,28 @@
 """Evaluation from Python: of the objective and its constraints, here or in a worker."""
 
+import contextlib
+import functools
 import math
 import numbers
 import reprlib
+import threading
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numba import types
 
 from fastde._checks import unmasked
 from fastde.engine.objectives.constraints import Constraint
-from fastde.problems import Problem
+from fastde.engine.objectives.kinds import Linked, link_call, link_compiled
+from fastde.jit.calls import VECTOR
+from fastde.jit.foreign import Call
+from fastde.jit.linking import is_compiled
+from fastde.jit.objective import CompiledObjective
+
+_TURN, _ANY_TIME = threading.RLock(), contextlib.nullcontext()
 
 
 def _describe(returned: Any) -> str:
@@ -50,9 +61,24 @@ def as_values(returned: Any, count: int, source: str = "a vectorized objective m
     raise error(f"{source} one real number for each of the {count} points, not {_describe(returned)}")
 
 
+@dataclass
+class Findings:
+    """The results that a batch has so far. They are kept when an exception or the clock cuts it short."""
+
+    values: list[float] = field(default_factory=list)
+    violations: list[float] = field(default_factory=list)  # empty without constraints
+    later: list[tuple[int, float, float]] = field(default_factory=list)  # after a gap: a point's number and results
+    culprit: int | slice | None = None  # the point or points whose evaluation raised
+
+
+# Takes points (n, dim), which it may change, the keys of their noise, a deadline, and what to add the results to.
+# The deadline is on the monotonic clock. After it, no point is begun but the first.
+Evaluate = Callable[[np.ndarray, np.ndarray | None, float, Findings], None]
+
+
 @dataclass(frozen=True)
 class Evaluator:
-    """All that is needed to evaluate points. It can be sent to another process."""
+    """An objective with its arguments and constraints. Making one shows any mistake in an @njit function."""
 
     func: Callable[..., Any]
     args: tuple[Any, ...] = ()
@@ -60,41 +86,105 @@ class Evaluator:
     constraints: tuple[Constraint, ...] = ()
 
     as_value = staticmethod(as_value)
+    has_vectorized_constraints = False
+
+    def __post_init__(self) -> None:
+        self._calls  # noqa: B018
+
+    @functools.cached_property
+    def _call(self) -> Call | None:
+        points = types.float64[:, ::1] if self.vectorized else VECTOR
+        return Call(self.func, "objective", (points,), self.args) if is_compiled(self.func) else None
+
+    @functools.cached_property
+    def _calls(self) -> list[Call]:
+        constraints = () if self.has_vectorized_constraints else self.constraints
+        return [call for call in (self._call, *(item.call for item in constraints)) if call is not None]
 
     @property
-    def needs_keys(self) -> bool:
-        return isinstance(self.func, Problem)
+    def takes_batches(self) -> bool:
+        """Whether the objective gets all points of a batch in one call."""
+        return self.vectorized
+
+    @property
+    def compiled(self) -> CompiledObjective | None:
+        return self.func if isinstance(self.func, CompiledObjective) else None
+
+    @functools.cached_property
+    def needs_turns(self) -> bool:
+        """Whether two evaluations at once would abort the process."""
+        return any(item.needs_turns for item in (*self._calls, self.compiled) if item is not None)
+
+    @property
+    def turn(self) -> contextlib.AbstractContextManager[Any]:
+        return _TURN if self.needs_turns else _ANY_TIME
+
+    @property
+    def has_generator(self) -> bool:
+        return any(call.has_generator for call in self._calls)
+
+    def link(self, dim: int) -> Linked | None:
+        """The compiled form of the objective, or None if Python has to call it."""
+        if self.compiled is not None:
+            return link_compiled(self.compiled, dim)
+        return None if self._call is None or self.vectorized else link_call(self._call)
+
+    def violation(self, x: np.ndarray) -> float:
+        total = 0.0
+        for constraint in self.constraints:
+            total = constraint.add_violation(x, total)
+        return total
 
     def violations(self, points: np.ndarray) -> np.ndarray:
-        totals = np.zeros(len(points))
-        for n, x in enumerate(points):
-            for constraint in self.constraints:
-                totals[n] = constraint.add_violation(x, totals[n])
-        return totals
+        return np.array([self.violation(x) for x in points])
 
-    def append_values(self, points: np.ndarray, keys: np.ndarray | None, values: list[float]) -> None:
-        """Add the objective's values one by one, so that those before an exception are not lost."""
-        func, args = self.func, self.args
-        if isinstance(func, Problem):
-            values.extend(func.evaluate(points, keys).tolist())  # type: ignore[arg-type]
-        elif self.vectorized:
+    def append_values(
+        self, points: np.ndarray, keys: np.ndarray | None, values: list[float], deadline: float = math.inf
+    ) -> None:
+        """Add the objective's values one by one, whatever the constraints say."""
+        func, args, compiled = self.func, self.args, self.compiled
+        if compiled is None and self.vectorized:
             values.extend(as_values(func(points, *args), len(points)).tolist())
-        else:
-            for x in points:
-                value = func(x, *args) if args else func(x)
-                values.append(value if isinstance(value, float) else self.as_value(value))
+            return
+        if compiled is not None:
+            assert keys is not None
+            pairs = zip(points[:, None], keys[:, None], strict=True)
+            points, func = pairs, lambda pair: compiled.values_at(*pair).item()  # type: ignore[assignment]
+        has_deadline = deadline < math.inf
+        for x in points:
+            value = func(x, *args) if args else func(x)
+            values.append(value if isinstance(value, float) else self.as_value(value))
+            if has_deadline and time.monotonic() >= deadline:
+                return
 
-    def __call__(self, points: np.ndarray, keys: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray | None]:
-        """The values at `points` (n, dim), and their violations if there are constraints.
+    def _find_each(self, points: np.ndarray, keys: np.ndarray | None, deadline: float, found: Findings) -> None:
+        for n, x in enumerate(points):
+            if (violation := self.violation(x)) == 0.0:
+                self.append_values(points[n : n + 1], None if keys is None else keys[n : n + 1], found.values)
+            else:
+                found.values.append(math.inf)
+            found.violations.append(violation)
+            if time.monotonic() >= deadline:
+                return
 
-        `keys` decide a Problem's noise. The objective gets `points` itself, or its rows, and may change them.
-        """
-        found: list[float] = []
-        if not self.constraints:
-            self.append_values(points, keys, found)
-            return np.array(found), None
-        violations, values = self.violations(points), np.full(len(points), math.inf)
+    def _find_together(self, points: np.ndarray, keys: np.ndarray | None, found: Findings) -> None:
+        violations, values, feasible_values = self.violations(points), np.full(len(points), math.inf), list[float]()
         if (feasible := violations == 0.0).any():
-            self.append_values(points[feasible], None if keys is None else keys[feasible], found)
-            values[feasible] = found
-        return values, violations
+            self.append_values(points[feasible], None if keys is None else keys[feasible], feasible_values)
+            values[feasible] = feasible_values
+        found.values, found.violations = values.tolist(), violations.tolist()
+
+    def __call__(self, points: np.ndarray, keys: np.ndarray | None, deadline: float, found: Findings) -> None:
+        """Evaluate in this thread. See `Evaluate`."""
+        try:
+            with self.turn:
+                if not self.constraints:
+                    self.append_values(points, keys, found.values, deadline)
+                elif self.takes_batches:
+                    self._find_together(points, keys, found)
+                else:
+                    self._find_each(points, keys, deadline, found)
+        except BaseException:
+            del found.values[len(found.violations) if self.constraints else len(points) :]  # Ctrl-C came between
+            found.culprit = slice(None) if self.takes_batches else min(len(found.values), len(points) - 1)
+            raise

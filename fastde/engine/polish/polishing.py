@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import math
 import time
 import warnings
@@ -12,17 +13,17 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult
 
-from fastde.engine.drive import Watcher, asks_to_stop, drive
+from fastde.engine.drive import KeepingResult, Watcher, asks_to_stop, run_to_end
+from fastde.engine.failures import name_point
 from fastde.engine.objectives.constraints import Constraint
-from fastde.engine.objectives.evaluator import Evaluator
+from fastde.engine.objectives.evaluator import Evaluate, Evaluator, Findings
 from fastde.engine.polish.local_search import LocalSearch, Measured
-from fastde.engine.result import Interrupted, Status, verdict
+from fastde.engine.result import Status, verdict
 from fastde.engine.routes.choice import Route
 from fastde.engine.routes.python import PythonRoute
 from fastde.engine.run import Run
 from fastde.engine.settings import NO_LIMIT, Stops
 from fastde.engine.space import Space
-from fastde.engine.workers import Evaluate
 
 _SHARE = 0.1  # of the evaluations and of the time
 _MOST_GRADIENTS = 200  # that the reserve need pay for
@@ -87,17 +88,17 @@ class Polish:
                 evaluate = route.evaluate if isinstance(route, PythonRoute) else self.evaluator
                 self._polish(run, evaluate, ask_callback if callback is not None else None)
 
-        try:
-            result = drive(run, route_then_polish(), None if callback is None else ask_callback, watchers)
-        except Interrupted:
-            if self._found is None:
-                raise
-            raise Interrupted(self._result(Status.INTERRUPTED)) from None
-        except _Carried as carried:
-            (error,) = carried.args
-        else:
-            return result if self._found is None else self._result(self._status or result.status)
-        raise error
+        def result(status: Status) -> OptimizeResult:
+            return run.result(status) if self._found is None else self._result(status)
+
+        with KeepingResult(result):
+            try:
+                run_to_end(run, route_then_polish(), None if callback is None else ask_callback, watchers)
+            except _Carried as carried:
+                (error,) = carried.args
+            else:
+                return result(self._status or Status(run.course.stop))
+            raise error
 
     def _polish(self, run: Run, evaluate: Evaluate, callback: Callback | None) -> None:
         found, budget = run.result(), self.stops.max_evals or NO_LIMIT
@@ -106,7 +107,7 @@ class Polish:
         if self._status or found.status == Status.TARGET or not (has_start and has_room):
             return
         self._evaluate, self._budget, self._nfev = evaluate, budget, found.nfev
-        self._deadline = run.deadline + ((self.stops.max_time or 0) - (run.settings.stops.max_time or 0))
+        self._deadline = run.course.deadline + ((self.stops.max_time or 0) - (run.settings.stops.max_time or 0))
         self._noise = np.random.default_rng(run.settings.seeds[2] % 2**64)
         self._best = found.x, found.fun, found.constr_violation
         self._found = found
@@ -158,20 +159,35 @@ class Polish:
         """Evaluate one batch: the best point with its free variables set to each row of `parts`."""
         points = np.tile(self._best[0], (min(len(parts), self._budget - self._nfev), 1))
         points[:, self.free] = parts[: len(points)]
-        keys = self._noise.integers(-(2**63), 2**63, len(points)) if self.evaluator.needs_keys else None
+        keys = self._noise.integers(-(2**63), 2**63, len(points)) if self.evaluator.compiled else None
         with self._users_turn():
-            values, violations = self._evaluate(points.copy(), keys)
-            violations = np.zeros(len(points)) if violations is None else violations
-            self._record(points, values, violations)
-            self._check_stops()
+            values: list[float] = []
+            violations: list[float] = []
+            while len(values) < len(points):  # only a worker whose clock is ahead leaves some before the time is up
+                found = self._find(points[len(values) :], None if keys is None else keys[len(values) :])
+                values, violations = values + found.values, violations + found.violations
+                self._check_stops()
             levels = [np.hstack([[], *(_levels(item, x) for item in self.evaluator.constraints)]) for x in points]
-        return Measured(values, np.array(levels), violations == 0.0)
+        return Measured(np.array(values), np.array(levels), np.array(violations) == 0.0)
 
-    def _record(self, points: np.ndarray, values: np.ndarray, violations: np.ndarray) -> None:
-        self._nfev += len(points)
-        for x, fun, violation in zip(points, values.tolist(), violations.tolist(), strict=True):
+    def _find(self, points: np.ndarray, keys: np.ndarray | None) -> Findings:
+        found = Findings()
+        try:
+            self._evaluate(points.copy(), keys, self._deadline, found)
+        except BaseException as error:
+            if found.culprit is not None:
+                name_point(error, points[found.culprit])
+            raise
+        finally:
+            found.violations = found.violations or [0.0] * len(found.values)
+            self._record(points, [*zip(itertools.count(), found.values, found.violations), *found.later])
+        return found
+
+    def _record(self, points: np.ndarray, results: list[tuple[int, float, float]]) -> None:
+        self._nfev += len(results)
+        for n, fun, violation in results:
             if (violation, fun) < (self._best[2], self._best[1]) and not math.isnan(fun):
-                self._best = x.copy(), fun, violation
+                self._best = points[n].copy(), float(fun), violation
         if self._best[1] < (self._trace[-1][1] if self._trace else math.inf):
             self._trace.append((self._nfev, self._best[1]))
 

@@ -1,9 +1,8 @@
 """The route for compiled objectives: whole generations run without Python and without the GIL."""
 
 from collections.abc import Callable
-from typing import Any
 
-from fastde.engine.objectives.constraints import Constraint
+from fastde.engine.failures import name_point
 from fastde.engine.objectives.kinds import Linked
 from fastde.engine.routes.ticker import ticker
 from fastde.engine.run import Run
@@ -15,16 +14,14 @@ from fastde.kernels.running.evaluation import Objective
 
 
 class CompiledRoute:
-    _loop, _batches_per_step = staticmethod(loop.run), NO_LIMIT
+    _loop = staticmethod(loop.run)
 
-    def __init__(self, run: Run, linked: Linked, constraints: list[tuple[Constraint, Any]], threads: int = 1) -> None:
+    def __init__(self, run: Run, linked: Linked, constraints: list[Linked], threads: int = 1) -> None:
         self.run, self._owners = run, (linked, constraints)
         self.objective = Objective(
-            form=linked.form,
             function=linked.function,
             data=linked.data,
-            is_trusted=linked.is_trusted,
-            constraints=[(link[0], item.limits.address) for item, link in constraints] or Zeros(0, 2),
+            constraints=[(item.function, item.data) for item in constraints] or Zeros(0, 2),
             arguments=Zeros(threads, padded(run.settings.space.dim)),
             work=Zeros(threads, padded(linked.work_size) + 2 * LANES),
         )
@@ -39,10 +36,17 @@ class CompiledRoute:
     def __exit__(self, *exception: object) -> None:
         ticker.forget(self.run.course)
 
-    def resume(self) -> None:
-        self.run.course.pause = 0
-        self.run.check_clock()
-
     def step(self) -> None:
-        self.resume()
-        self._loop(self.run.state, self.run.course, self.objective, self._batches_per_step)
+        self._run_alone(NO_LIMIT)
+
+    def _run_alone(self, evaluations: int) -> None:
+        """Make about so many on this thread, unless a pause or the end comes first."""
+        state, course = self.run.state, self.run.course
+        batches, course.wanted = max(1, evaluations // course.wanted), min(course.wanted, evaluations)
+        course.pause = 0
+        try:
+            self._loop(state, course, self.objective, batches)
+        except BaseException as error:
+            if not course.is_between_batches:
+                name_point(error, self.run.points_in(state.cursor))
+            raise

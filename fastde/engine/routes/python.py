@@ -4,11 +4,10 @@ import contextlib
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from fastde.engine.objectives.evaluator import Evaluator
+from fastde.engine.failures import name_point
+from fastde.engine.objectives.evaluator import Evaluate, Evaluator, Findings
 from fastde.engine.run import Run
-from fastde.engine.workers import Evaluate, open_workers
+from fastde.engine.workers import open_workers
 
 
 class PythonRoute:
@@ -28,23 +27,19 @@ class PythonRoute:
                 workers = min(workers, len(run.state.rows))  # more could never be busy
             self.evaluate = self._opened.enter_context(open_workers(workers, evaluator))
         run.start_clock()
-        is_plain = is_serial and not (evaluator.constraints or evaluator.needs_keys)
-        return self._step_one_by_one if is_plain else self._step_by_batch
+        return self._step
 
     def __exit__(self, *exception: Any) -> None:
         self._opened.__exit__(*exception)
 
-    def _step_one_by_one(self) -> None:
-        run = self.run
-        values: list[float] = []
+    def _step(self) -> None:
+        run, found = self.run, Findings()
+        keys = run.noise_keys() if self.evaluator.compiled else None
         try:
-            self.evaluator.append_values(run.ask(), None, values)
+            self.evaluate(run.ask(), keys, run.course.deadline, found)
+        except BaseException as error:
+            if found.culprit is not None:
+                name_point(error, run.ask()[found.culprit])  # anew, since the objective may have changed them
+            raise
         finally:  # what was paid for is kept, even if a later call raises
-            run.check_clock()
-            run.tell(np.array(values))
-
-    def _step_by_batch(self) -> None:
-        run = self.run
-        results = self.evaluate(run.ask(), run.noise_keys() if self.evaluator.needs_keys else None)
-        run.check_clock()
-        run.tell(*results)
+            run.take(found)

@@ -1,16 +1,20 @@
 """The compiled route on several threads. Plain threads, unlike `prange`, keep exceptions and survive a fork."""
 
+import contextlib
 import time
+from collections.abc import Iterator
 from concurrent import futures
-from typing import Any
 
-from fastde.engine.objectives.constraints import Constraint
+import numpy as np
+
+from fastde.engine.failures import name_point
 from fastde.engine.objectives.kinds import Linked
 from fastde.engine.routes.compiled import CompiledRoute
 from fastde.engine.run import NO_VALUES, Run
 from fastde.engine.settings import NO_LIMIT
+from fastde.jit.lanes import LANES
 from fastde.jit.records import Zeros
-from fastde.kernels.running import loop, sharing
+from fastde.kernels.running import sharing
 from fastde.kernels.running.sharing import CLAIMED, DISMISSED, OFFERED, PENDING
 
 # All in seconds.
@@ -25,7 +29,7 @@ _PORTION = 4e-6  # of work that a thread claims at once
 class ThreadedRoute(CompiledRoute):
     """Shares the batches among the threads when the measured cost of an evaluation makes that pay."""
 
-    def __init__(self, run: Run, linked: Linked, constraints: list[tuple[Constraint, Any]], threads: int) -> None:
+    def __init__(self, run: Run, linked: Linked, constraints: list[Linked], threads: int) -> None:
         self.threads = min(threads, len(run.state.targets))
         super().__init__(run, linked, constraints, self.threads)
         self._pool: futures.ThreadPoolExecutor | None = None
@@ -44,9 +48,11 @@ class ThreadedRoute(CompiledRoute):
         is_shared = is_worth_it and course.wanted > 1
         if is_shared and self._pool is None:
             self._hire()
-        self.resume()
         started = time.perf_counter()
-        (self._work_together if is_shared else self._work_alone)()
+        if is_shared:
+            self._work_together()
+        else:
+            self._run_alone(self._allowance)
         took, count = time.perf_counter() - started, max(1, self.run.nfev - before)
         if is_shared:
             self._losses = self._losses + 1 if took > count * self._cost else 0
@@ -57,26 +63,33 @@ class ThreadedRoute(CompiledRoute):
         else:
             self._allowance, self._cost = max(1, int(_SLICE * count / took)), took / count
 
-    def _work_alone(self) -> None:
-        course = self.run.course
-        batches, course.wanted = max(1, self._allowance // course.wanted), min(course.wanted, self._allowance)
-        loop.run(self.run.state, course, self.objective, batches)
-
     def _hire(self) -> None:
         started = time.monotonic()
-        self._crew = sharing.Crew(counters=Zeros(sharing.COUNTERS))
+        self._crew = sharing.Crew(counters=Zeros(sharing.COUNTERS), at_work=np.full((self.threads, LANES), -1))
         self._records = self.run.state, self.run.course, self.objective, self._crew
         self._crew.counters[DISMISSED] = 1  # so that these calls only compile or load the kernels
         sharing.assist(*self._records, 1)
         sharing.lead(*self._records, 0)
-        self.run.deadline += time.monotonic() - started
+        self.run.course.deadline += time.monotonic() - started
         self._pool = futures.ThreadPoolExecutor(self.threads - 1, "fastde")
 
     def _assist(self, thread: int) -> None:
-        try:
+        with self._failing_in(thread):
             sharing.assist(*self._records, thread)
-        except BaseException:
+
+    def _lead(self, batches: int) -> None:
+        self.run.course.pause = 0
+        with self._failing_in(0):
+            sharing.lead(*self._records, batches)
+
+    @contextlib.contextmanager
+    def _failing_in(self, thread: int) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
             self._crew.counters[DISMISSED] = 1
+            if (slot := self._crew.at_work[thread, 0]) >= 0:
+                name_point(error, self.run.points_in(slot))
             raise
 
     def _work_together(self) -> None:
@@ -87,10 +100,11 @@ class ThreadedRoute(CompiledRoute):
         try:
             for thread in range(1, self.threads):
                 helpers.append(self._pool.submit(self._assist, thread))
-            sharing.lead(*self._records, NO_LIMIT)
+            self._lead(NO_LIMIT)
             while crew.is_open and counters[CLAIMED] < counters[OFFERED] and not counters[DISMISSED]:
-                self.resume()  # Ctrl-C has had its chance
-                sharing.lead(*self._records, 1)
+                if time.monotonic() >= self.run.course.deadline:
+                    break
+                self._lead(1)  # Ctrl-C has had its chance
             counters[DISMISSED] = 1
             for helper in helpers:
                 helper.result()
@@ -103,11 +117,12 @@ class ThreadedRoute(CompiledRoute):
                 self._keep_finished()
 
     def _keep_finished(self) -> None:
-        """Close the open batch, or after an exception take the results before the first that is missing."""
+        """Close the open batch, or after an exception or the deadline take the results that it has."""
         state = self.run.state
-        scores = state.scores[state.cursor : state.cursor + self.run.course.wanted]
-        first_pending = int(scores.argmin())
+        slots = np.arange(state.cursor, state.cursor + self.run.course.wanted)
+        is_done = state.scores[slots] != PENDING
+        unbroken = len(slots) if is_done.all() else int(is_done.argmin())
         self._crew.is_open = 0
-        state.cursor += first_pending if scores[first_pending] == PENDING else len(scores)
-        self.run.check_clock()
+        state.cursor += unbroken
         self.run.tell(NO_VALUES)
+        self.run.later_slots = slots[unbroken:][is_done[unbroken:]].tolist()

@@ -40,6 +40,7 @@ class _Ticker:
                     return
                 for course in self._courses:
                     course.pause = 1
+                    course.time_is_up = time.monotonic() >= course.deadline
 
     def _wait_if_idle(self) -> None:
         """Let the thread end, since Python warns of a fork in a process that has threads."""

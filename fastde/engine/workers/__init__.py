@@ -7,12 +7,8 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
-
 from fastde._checks import whole_number
-from fastde.engine.objectives.evaluator import Evaluator
-
-Evaluate = Callable[[np.ndarray, np.ndarray | None], tuple[np.ndarray, np.ndarray | None]]
+from fastde.engine.objectives.evaluator import Evaluate, Evaluator
 
 _MOST_WORKERS = 1024  # a larger count is a slip, and would exhaust the machine
 

@@ -10,8 +10,9 @@ from typing import Any
 from distributed import WorkerPlugin
 
 from fastde.engine.workers import remote
+from fastde.engine.workers.executors import Portable
 from fastde.engine.workers.pools import run_on_executor
-from fastde.engine.workers.sharing import Job, Pool, Portable, Replies
+from fastde.engine.workers.sharing import Job, Pool, Replies
 
 _PATIENCE = 60.0  # seconds that a cluster which has lost all its workers gets to replace one
 _OVERHEAD = 5e-3
@@ -22,17 +23,21 @@ class _Census:
 
     def __init__(self, client: Any) -> None:
         self.client, self._threads, self._due = client, 0, 0.0
-        self._last_seen: float | None = None  # None while the first workers may still be in a batch system's queue
+        self._had_workers = False  # until then, the first ones may still be in a batch system's queue
+        self.waiting_since: float | None = None  # since when tasks have been waiting in an empty cluster
 
     def threads(self) -> int:
         if (now := time.monotonic()) >= self._due:
             self._threads, self._due = sum(self.client.nthreads().values()), now + 1.0
-            if self._threads:
-                self._last_seen = now
+            self._had_workers |= bool(self._threads)
         return self._threads
 
     def check_health(self) -> None:
-        if not self.threads() and self._last_seen is not None and time.monotonic() - self._last_seen > _PATIENCE:
+        if self.threads() or not self._had_workers:
+            self.waiting_since = None
+        elif self.waiting_since is None:
+            self.waiting_since = time.monotonic()
+        elif time.monotonic() - self.waiting_since > _PATIENCE:
             raise futures.BrokenExecutor(f"the Dask cluster has had no workers for {_PATIENCE:g} seconds")
 
 
@@ -48,7 +53,10 @@ def dask_pool(client: Any, job: Job) -> Iterator[Pool]:
             self.payload = payload
 
     def run(_: Portable, chunks: list[remote.Chunk]) -> Replies:
-        return run_on_executor(executor.submit, task, chunks, census.check_health)
+        census.waiting_since = None
+        return run_on_executor(
+            lambda call: executor.submit(call.func, *call.args), task, chunks, check_health=census.check_health
+        )
 
     executor, census = client.get_executor(pure=False), _Census(client)
     plugin, task = Held(job.payload), functools.partial(remote.serve_on_dask, job.name)

@@ -2,49 +2,26 @@
 
 import contextlib
 import functools
-import os
-import queue
 from collections.abc import Callable, Iterator
 from concurrent import futures
 from typing import Any
 
 import loky
 
-from fastde.engine.objectives.kinds import CFunction
 from fastde.engine.workers import remote
-from fastde.engine.workers.sharing import Job, Pool, Portable, Replies
+from fastde.engine.workers.executors import Portable, Submit, completed, own_processes
+from fastde.engine.workers.sharing import Job, Pool, Replies
 
-_POLL = 0.25  # seconds between looks at a pool's health
 
-
-def run_on_executor(
-    submit: Callable[..., futures.Future[Any]],
-    task: Callable[..., Any],
-    chunks: list[remote.Chunk],
-    check_health: Callable[[], None] = lambda: None,
-    cancels: bool = True,
-) -> Replies:
-    finished: queue.SimpleQueue[futures.Future[Any]] = queue.SimpleQueue()
-    pending = {}
+def run_on_executor(submit: Submit, task: Callable[..., Any], chunks: list[remote.Chunk], **options: Any) -> Replies:
+    calls = [functools.partial(task, chunk) for chunk in chunks]
     try:
-        for n, chunk in enumerate(chunks):
-            pending[future := submit(task, chunk)] = n
-            future.add_done_callback(finished.put)
-        while pending:
-            try:
-                future = finished.get(timeout=_POLL)
-            except queue.Empty:
-                check_health()
-            else:
-                yield pending.pop(future), future.result()
+        with contextlib.closing(completed(submit, calls, **options)) as ended:
+            for n, future in ended:
+                yield n, future.result()
     except futures.BrokenExecutor as error:
-        cancels = False  # the executor is failing these futures itself, and trips over cancelled ones
         error.add_note("A worker died: the objective may have crashed it, or run out of memory.")
         raise
-    finally:
-        if cancels:
-            for future in pending:
-                future.cancel()
 
 
 @contextlib.contextmanager
@@ -55,19 +32,13 @@ def executor_pool(executor: Any, job: Job) -> Iterator[Pool]:
 
 @contextlib.contextmanager
 def own_pool(count: int, job: Job) -> Iterator[Pool]:
-    if isinstance(job.evaluator.func, CFunction):  # it cannot leave this process, but it runs without the GIL
+    if job.evaluator.compiled and not job.evaluator.compiled.can_travel:  # but it runs without the GIL
         with futures.ThreadPoolExecutor(count, "fastde") as threads, executor_pool(threads, job) as pool:
             yield pool
         return
     job.publish()
-    start = Portable(functools.partial(remote.follow_parent, os.getpid(), job.path))
-    executor = loky.ProcessPoolExecutor(count, initializer=start)
-    try:
-        yield Pool(functools.partial(run_on_executor, executor.submit, cancels=False), lambda: count)
-    except BaseException:
-        executor.shutdown(kill_workers=True)
-        raise
-    executor.shutdown()  # gently, so that what the objective has printed or written is flushed
+    with own_processes(count, path=job.path) as submit:
+        yield Pool(functools.partial(run_on_executor, submit, cancels=False), lambda: count)
 
 
 @contextlib.contextmanager
@@ -82,10 +53,10 @@ def multiprocessing_pool(method: Any, job: Job) -> Iterator[Pool]:
             if process.exitcode or not pool._maxtasksperchild:
                 raise futures.BrokenExecutor(f"a process of the pool ended with exit code {process.exitcode}")
 
-    def submit(task: Portable, chunk: remote.Chunk) -> futures.Future[Any]:
+    def submit(call: Callable[[], Any]) -> futures.Future[Any]:
         future: futures.Future[Any] = futures.Future()
         watched.update(pool._pool)
-        pool.apply_async(task, (chunk,), callback=future.set_result, error_callback=future.set_exception)
+        pool.apply_async(call, callback=future.set_result, error_callback=future.set_exception)
         return future
 
     yield Pool(

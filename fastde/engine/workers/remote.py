@@ -4,9 +4,14 @@ This module travels by value and imports nothing of fastde, so a worker that has
 without loading Numba and SciPy.
 """
 
+import collections
 import contextlib
+import copy
+import gc
+import hashlib
 import os
 import pickle
+import random
 import signal
 import sys
 import threading
@@ -17,30 +22,108 @@ from collections.abc import Callable
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
-Chunk = tuple[Any, Any]  # points, and their noise keys
-Reply = tuple[Any, float, BaseException | None]  # a result and its seconds, or an error
+Chunk = tuple[Any, Any, Any, float, int]  # the arguments of `evaluate` from `points` on
+Reply = tuple[list[Any], list[Any], float, BaseException | None, list[Any]]  # see `attempt`
 
 _POLL = 0.2  # seconds
 _IDLE = 120.0  # seconds after which a worker that cannot see the run's file forgets an unused job
+_MOST_SEARCHED = 20_000  # objects, for random generators
 
 
-def call_plainly(func: Callable[..., Any], args: tuple[Any, ...], vectorized: bool, points: Any, _: Any) -> Any:
-    return func(points, *args) if vectorized else [func(x, *args) for x in points]
+def _check(work: Any, x: Any) -> tuple[list[Any], bool]:
+    """What the constraints' functions return, and whether it is all within their limits."""
+    levels, is_feasible = [], True
+    for function, lower, upper in work.checks:
+        levels.append(copy.copy(function(x.copy())))  # it may return one buffer again and again
+        try:
+            values = np.asarray(levels[-1], np.float64).ravel()
+            is_inside = lower.size in (1, values.size) and ((lower <= values) & (values <= upper)).all()
+            is_feasible &= bool(is_inside) and not np.any(getattr(levels[-1], "_mask", False))
+        except (TypeError, ValueError):  # the parent says what is wrong
+            is_feasible = False
+    return levels, is_feasible
 
 
-def attempt(work: Callable[..., Any], chunk: Chunk) -> Reply:
-    """An error is returned, not raised: pools differ in what they let through."""
-    started = time.perf_counter()
+def evaluate(work: Any, results: list[Any], levels: list[Any], *chunk: Any) -> None:
+    """Add each feasible point's result, or one for all of them if the objective is vectorized, and each one's levels.
+
+    `blocked` points violate a linear constraint. After `deadline`, on the wall clock, only `least` points are done.
+    """
+    points, keys, blocked, deadline, least = chunk
+    feasible = []
+    for n, x in enumerate(points):
+        if n >= least and time.time() >= deadline:
+            break
+        found, is_feasible = _check(work, x)
+        if is_feasible and not (blocked is not None and blocked[n]):
+            if keys is not None:
+                results.append(work.func.values_at(points[n : n + 1], keys[n : n + 1]).item())
+            elif work.vectorized:
+                feasible.append(n)
+            else:
+                value = work.func(x, *work.args)
+                results.append(value if isinstance(value, float) else copy.copy(value))
+        levels.append(found)
+    if feasible:
+        checked, levels[:] = levels[:], []  # no point is done unless this call returns
+        results.append(work.func(points[feasible], *work.args))
+        levels += checked
+
+
+def attempt(work: Any, chunk: Chunk) -> Reply:
+    """The results and levels, the seconds they took, an error, and the random streams that were drawn from.
+
+    The error is returned, not raised: pools differ in what they let through.
+    """
+    results: list[Any] = []
+    levels: list[Any] = []
+    started, error = time.perf_counter(), None
     try:
-        return work(*chunk), time.perf_counter() - started, None
-    except BaseException as error:
-        return None, 0.0, error
+        evaluate(work, results, levels, *chunk)
+    except BaseException as raised:
+        error = raised
+    return results, levels, time.perf_counter() - started, error, drawn_streams(work.streams)
+
+
+def _state(generator: Any) -> bytes:
+    state = generator.getstate() if hasattr(generator, "getstate") else generator.state
+    return hashlib.sha256(pickle.dumps(state)).digest()
+
+
+def find_streams(root: Any) -> list[tuple[Any, bytes]]:
+    """The global random generators and those that `root` leads to, each with a digest of its present state."""
+    found: list[Any] = [random, np.random.get_bit_generator()]  # type: ignore[attr-defined]
+    seen, waiting = {id(root)}, collections.deque([root])
+    while waiting and len(seen) < _MOST_SEARCHED:
+        item = waiting.popleft()
+        if isinstance(item, np.random.BitGenerator) or type(item) is random.Random:
+            found.append(item)
+            continue
+        if isinstance(item, types.FunctionType):
+            further: list[Any] = [item.__closure__, item.__defaults__, item.__kwdefaults__]
+            further += [item.__globals__.get(name) for name in item.__code__.co_names]
+        elif isinstance(item, types.MethodType):
+            further = [item.__self__, item.__func__]
+        else:
+            further = [] if isinstance(item, type | types.ModuleType) else gc.get_referents(item)[:_MOST_SEARCHED]
+        for other in further:
+            if id(other) not in seen:
+                seen.add(id(other))
+                waiting.append(other)
+    return [(generator, _state(generator)) for generator in found]
+
+
+def drawn_streams(streams: list[tuple[Any, bytes]]) -> list[tuple[bytes, tuple[int, int]]]:
+    """For each that has moved on: the state that it began with, and which copy of it this is."""
+    return [(first, (os.getpid(), id(generator))) for generator, first in streams if _state(generator) != first]
 
 
 def _rebuild(kind: type[BaseException], args: tuple[Any, ...], attributes: dict[str, Any]) -> BaseException:
-    error = kind.__new__(kind)
-    error.args = args
+    is_group = issubclass(kind, BaseExceptionGroup)
+    error: BaseException = BaseExceptionGroup.__new__(kind, *args) if is_group else kind.__new__(kind)  # type: ignore[type-var]
+    object.__setattr__(error, "args", args)
     vars(error).update(attributes)
     return error
 
@@ -55,21 +138,27 @@ def _survives(value: Any) -> bool:
 
 def _portable(error: BaseException) -> Any:
     """What unpickles as `error`, even if its class has its own `__init__` or it holds something like a lock."""
-    error.add_note("In the worker:\n" + "".join(traceback.format_exception(error)).rstrip())
     with contextlib.suppress(Exception):
-        if pickle.loads(cloudpickle.dumps(error)).args == error.args:
+        if repr(pickle.loads(cloudpickle.dumps(error)).args) == repr(error.args):
             return error
     kind = next(base for base in type(error).__mro__ if _survives(base))
     args = tuple(item if _survives(item) else repr(item) for item in error.args)
+    if isinstance(error, BaseExceptionGroup):
+        args = error.message, [_portable(member) for member in error.exceptions]
     parts = kind, args, {name: value for name, value in vars(error).items() if _survives(value)}
     return type("Portable", (), {"__reduce__": lambda _: (_rebuild, parts)})()
 
 
-def answer(load: Callable[[], Callable[..., Any]], chunk: Chunk) -> bytes:
+def answer(load: Callable[[], Any], chunk: Chunk) -> bytes:
     """A reply as bytes, since the pool's own pickler may not know the classes of the user's script."""
-    work, _, error = attempt(lambda *_: load(), chunk)
-    result, seconds, error = attempt(work, chunk) if error is None else (None, 0.0, error)
-    return cloudpickle.dumps((result, seconds, None if error is None else _portable(error)))
+    try:
+        results, levels, seconds, error, streams = attempt(load(), chunk)
+    except BaseException as raised:
+        results, levels, seconds, error, streams = [], [], 0.0, raised, []
+    if error is not None:
+        note = "In the worker:\n" + "".join(traceback.format_exception(error)).rstrip()
+        vars(error).setdefault("__notes__", []).append(note)
+    return cloudpickle.dumps((results, levels, seconds, None if error is None else _portable(error), streams))
 
 
 def _held_jobs() -> dict[str, Any]:
@@ -107,10 +196,12 @@ def serve(name: str, path: str | None, payload: bytes | None, chunk: Chunk) -> b
         held.used = time.monotonic()
 
 
-def unpacked(held: Any) -> Callable[..., Any]:
+def unpacked(held: Any) -> Any:
     """`held.work`, which on first use replaces `held.payload`."""
     if (payload := held.payload) is not None:
-        held.work, held.payload = pickle.loads(payload), None
+        work = pickle.loads(payload)
+        work.streams = find_streams(work)
+        held.work, held.payload = work, None
     return held.work
 
 
@@ -118,6 +209,15 @@ def serve_on_dask(name: str, chunk: Chunk) -> bytes:
     from distributed import get_worker
 
     return answer(lambda: unpacked(get_worker().plugins[name]), chunk)
+
+
+def call_and_freeze(call: Callable[[], Any]) -> Any:
+    """Without psutil, loky collects garbage every second, which takes long in a process that has loaded Numba."""
+    try:
+        return call()
+    finally:
+        if not gc.get_freeze_count():
+            gc.freeze()
 
 
 def follow_parent(parent: int, path: str | None) -> None:

@@ -7,6 +7,8 @@ import os
 import pickle
 import tempfile
 import threading
+import time
+import types
 import uuid
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
@@ -14,35 +16,26 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from fastde.engine.objectives.evaluator import Evaluator, as_value, as_values
+from fastde.engine.objectives.evaluator import Evaluator, Findings, as_values
 from fastde.engine.workers import remote
-
-cloudpickle.register_pickle_by_value(remote)
+from fastde.engine.workers.executors import Portable, Replays
 
 _LONGEST_CHUNK = 100  # in overheads of a task: a longer chunk saves under 1%, and may keep the others waiting
-
-
-class Portable:
-    """Calls `here` in this process, and becomes `there` in another, whichever pickler the pool uses."""
-
-    def __init__(self, there: Callable[..., Any], here: Callable[..., Any] | None = None) -> None:
-        self._pickled, self._here = cloudpickle.dumps(there), here or there
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self._here(*arguments)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return pickle.loads, (self._pickled,)
 
 
 class Job:
     """An evaluator in the form that workers get. It is pickled only if a worker in another process asks for it."""
 
     def __init__(self, evaluator: Evaluator) -> None:
-        self.name, self.vectorized = f"fastde-{uuid.uuid4().hex}", evaluator.vectorized
-        self._is_plain = not (evaluator.constraints or evaluator.needs_keys)
-        plain = functools.partial(remote.call_plainly, evaluator.func, evaluator.args, evaluator.vectorized)
-        self.work: Callable[..., Any] = plain if self._is_plain else evaluator
+        self.name, self.vectorized = f"fastde-{uuid.uuid4().hex}", evaluator.vectorized and not evaluator.compiled
+        # Plain data, for which a worker need not import fastde. This process works out the violations.
+        self.work = types.SimpleNamespace(
+            func=evaluator.func,
+            args=evaluator.args,
+            vectorized=evaluator.vectorized,
+            checks=[(c.function, c.limits.lower, c.limits.upper) for c in evaluator.constraints if c.function],
+            streams=[],
+        )
         self.evaluator = evaluator
         self.path: str | None = None
         self._folder: tempfile.TemporaryDirectory[str] | None = None
@@ -76,18 +69,35 @@ class Job:
         return Portable(there, self._attempt_here)
 
     def _attempt_here(self, chunk: remote.Chunk) -> remote.Reply:
-        reply = remote.attempt(self.work, chunk)
-        if isinstance(reply[2], KeyboardInterrupt) and threading.current_thread() is threading.main_thread():
-            raise reply[2]  # or an eager map would go on with the batch
+        with self.evaluator.turn:
+            reply = remote.attempt(self.work, chunk)
+        if isinstance(reply[3], KeyboardInterrupt) and threading.current_thread() is threading.main_thread():
+            raise reply[3]  # or an eager map would go on with the batch
         return reply
 
-    def read(self, result: Any, count: int) -> tuple[np.ndarray, np.ndarray | None]:
-        """The values and violations in what `work` returned for `count` points."""
-        if not self._is_plain:
-            return result
-        return as_values(result, count) if self.vectorized else np.array([as_value(item) for item in result]), None
+    def blocked(self, points: np.ndarray) -> np.ndarray | None:
+        """For each point, whether it violates a linear constraint."""
+        linear = [item for item in self.evaluator.constraints if item.function is None]
+        return np.array([any(item.add_violation(x, 0.0) for item in linear) for x in points]) if linear else None
+
+    def _violation(self, x: np.ndarray, levels: list[Any]) -> float:
+        total, returned = 0.0, iter(levels)
+        for item in self.evaluator.constraints:
+            total = item.add_excess(next(returned), total) if item.function else item.add_violation(x, total)
+        return total
+
+    def read(self, points: np.ndarray, results: list[Any], levels: list[Any], read: list[tuple[float, float]]) -> None:
+        """Add the value and violation of each point that a reply covers."""
+        evaluator, violations = self.evaluator, map(self._violation, points, levels)
+        if self.vectorized and results:
+            violations = iter(listed := list(violations))  # type: ignore[assignment]
+            results = as_values(results[0], listed.count(0.0)).tolist()
+        values = iter(results)
+        for violation in violations:
+            read.append((evaluator.as_value(next(values)) if violation == 0.0 else math.inf, violation))
 
 
+Results = dict[int, tuple[float, float]]  # a point's number, and its value and violation
 Replies = Generator[tuple[int, Any], None, None]
 
 
@@ -118,6 +128,7 @@ class Sharing:
     def __init__(self, job: Job, pool: Pool) -> None:
         self.job, self.pool, self._task = job, pool, job.task()
         self._cost: float | None = None
+        self._replays = Replays()
 
     def _sizes(self, count: int) -> list[int]:
         workers = max(1, self.pool.size())
@@ -134,29 +145,51 @@ class Sharing:
             yield self._task
         yield self.job.task(enclosed=True)
 
-    def __call__(self, points: np.ndarray, keys: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray | None]:
-        values = np.empty(len(points))
-        violations = np.empty(len(points)) if self.job.evaluator.constraints else None
-        if not len(points):
-            return values, violations
-        sizes, total = self._sizes(len(points)), 0.0
+    def _take(self, reply: Any, points: np.ndarray, part: slice, known: Results, found: Findings) -> float:
+        """Add the results in a reply for this `part` of the points, and give the seconds that they took."""
+        results, levels, seconds, error, streams = pickle.loads(reply) if isinstance(reply, bytes) else reply
+        read: list[tuple[float, float]] = []
+        try:
+            self.job.read(points[part], results, levels, read)
+            if error is not None:
+                raise error
+        except BaseException:
+            found.culprit = part if self.job.vectorized else min(part.start + len(read), part.stop - 1)
+            raise
+        finally:
+            known.update(enumerate(read, part.start))
+        self._replays.note(streams)
+        return seconds
+
+    def _share(self, points: np.ndarray, keys: Any, deadline: float, known: Results, found: Findings) -> None:
+        sizes, blocked, total = self._sizes(len(points)), self.job.blocked(points), 0.0
         left = [slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True)]
+        deadline += time.time() - time.monotonic()  # workers on other machines share the wall clock only
         for task in self._tasks():
             parts, left = left, []
-            chunks = [(points[part], None if keys is None else keys[part]) for part in parts]
+            chunks: list[remote.Chunk] = []
+            for part in parts:
+                own_keys, own_blocked = (None if array is None else array[part] for array in (keys, blocked))
+                chunks.append((points[part].copy(), own_keys, own_blocked, deadline, int(part.start == 0)))
             with contextlib.closing(self.pool.run(task, chunks)) as replies:
                 for n, reply in replies:
                     if reply is None:
                         left.append(parts[n])
-                        continue
-                    result, seconds, error = pickle.loads(reply) if isinstance(reply, bytes) else reply
-                    if error is not None:
-                        raise error
-                    total += seconds
-                    values[parts[n]], found = self.job.read(result, len(chunks[n][0]))
-                    if violations is not None:
-                        violations[parts[n]] = found
+                    else:
+                        total += self._take(reply, points, parts[n], known, found)
             if not left:
-                self._cost = max(total / len(points), 1e-9) / self.pool.overhead
-                return values, violations
+                self._cost = max(total / max(1, len(known)), 1e-9) / self.pool.overhead
+                return
         raise RuntimeError("workers gave None in place of the results of the function that it was to map")
+
+    def __call__(self, points: np.ndarray, keys: np.ndarray | None, deadline: float, found: Findings) -> None:
+        """See `Evaluate`."""
+        known: Results = {}
+        try:
+            if len(points):
+                self._share(points, keys, deadline, known, found)
+        finally:
+            while (result := known.pop(len(found.values), None)) is not None:
+                found.values.append(result[0])
+                found.violations.append(result[1])
+            found.later = [(n, *result) for n, result in sorted(known.items())]

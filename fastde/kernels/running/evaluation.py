@@ -2,23 +2,21 @@
 
 import math
 
+from fastde.jit.atomics import read_shared
 from fastde.jit.bits import derive
-from fastde.jit.calls import call_c, call_plain, call_python, call_with_data, record_at
+from fastde.jit.calls import call_c, call_plain, call_python, call_with_data, call_with_gil, record_at
 from fastde.jit.compile import brief_kernel, helper, inline, stage
-from fastde.jit.lanes import LANES, Lanes, floor, load, store, where
+from fastde.jit.lanes import LANES, Lanes, floor, load, load_tail, store, where
 from fastde.jit.records import Floats, FloatTable, Ints, IntTable, Record
 from fastde.kernels.state import State, copy_vector, point, score_of
 
-# How a compiled objective is called: f(x), f(x, data, work, key), or as a C function.
-PLAIN, WITH_DATA, C_FUNCTION = range(3)
-
 
 class Objective(Record):
-    form: int
+    """A compiled objective. Neither it nor a constraint may write to x, or keep it."""
+
     function: int
-    data: int
-    is_trusted: int  # it never writes to x, so it needs no copy
-    constraints: IntTable  # the address and data of functions WITH_DATA that add a violation to work[0]
+    data: int  # 0 if it is called as f(x), otherwise the second argument of f(x, data, work, key)
+    constraints: IntTable  # the address and data of functions of that second form, which add a violation to work[0]
     arguments: FloatTable  # by thread
     work: FloatTable
 
@@ -27,14 +25,38 @@ class PythonFunction(Record):
     """Addresses of the Python objects that `call_python` takes."""
 
     function: int
-    make_argument: int
+    make_argument: int  # copies `argument`
     float_class: int
     convert: int
+    argument: Floats
 
 
 @stage
 def python_value(x: Floats, own: PythonFunction, work: Floats, key: int) -> float:
+    for j in range(0, x.size, LANES):
+        store(own.argument, j, load_tail(x, j))
     return call_python(own.function, own.make_argument, own.float_class, own.convert)
+
+
+class Alarm(Record):
+    failures: Ints  # its one element counts the exceptions that callbacks have raised and no one has taken yet
+    raise_failure: int  # a Python function that raises this thread's, if it has one
+
+
+class CCall(Record):
+    function: int
+    user_data: int
+    alarm: Alarm
+
+
+@stage
+def c_value(x: Floats, own: CCall, work: Floats, key: int) -> float:
+    for j in range(0, x.size, LANES):
+        store(work, j, load_tail(x, j))
+    value = call_c(own.function, work[: x.size], record_at(own.user_data))
+    if read_shared(own.alarm.failures, 0):
+        call_with_gil(own.alarm.raise_failure)
+    return value
 
 
 @inline
@@ -73,32 +95,27 @@ def set_result(state: State, slot: int, value: float, violation: float) -> None:
 
 
 @helper
-def _violation(state: State, objective: Objective, slot: int, thread: int) -> float:
-    argument, work = objective.arguments[thread], objective.work[thread]
+def _violation(objective: Objective, x: Floats, work: Floats) -> float:
     work[0] = 0.0
     for n in range(objective.constraints.shape[0]):
-        present(state, point(state, slot), argument)
-        data = record_at(objective.constraints[n, 1])
-        work[0] = call_with_data(objective.constraints[n, 0], argument[: state.dim], data, work, 0)
+        work[0] = call_with_data(objective.constraints[n, 0], x, record_at(objective.constraints[n, 1]), work, 0)
     return work[0]
 
 
 @inline
 def evaluate(state: State, objective: Objective, slot: int, thread: int) -> None:
+    row, work = point(state, slot), objective.work[thread]
+    if state.integral.size:
+        present(state, row, objective.arguments[thread])
+        row = objective.arguments[thread]
+    x = row[: state.dim]
     if objective.constraints.shape[0]:
-        violation = _violation(state, objective, slot, thread)
+        violation = _violation(objective, x, work)
         if violation != 0.0:
             set_result(state, slot, math.inf, violation)
             return
-    row = point(state, slot)
-    if state.integral.size or not objective.is_trusted:
-        present(state, row, objective.arguments[thread])
-        row = objective.arguments[thread]
-    x, data = row[: state.dim], record_at(objective.data)
-    if objective.form == PLAIN:
-        value = call_plain(objective.function, x)
-    elif objective.form == WITH_DATA:
-        value = call_with_data(objective.function, x, data, objective.work[thread], noise_key(state, slot))
+    if objective.data:
+        value = call_with_data(objective.function, x, record_at(objective.data), work, noise_key(state, slot))
     else:
-        value = call_c(objective.function, x, data)
+        value = call_plain(objective.function, x)
     set_result(state, slot, value, 0.0)

@@ -8,7 +8,7 @@ from fastde.jit.lanes import LANES, load, store_tail
 from fastde.jit.records import Floats, FloatTable, Ints, IntTable
 from fastde.kernels.generation.ranking import best_between
 from fastde.kernels.running.evaluation import Objective, evaluate, present, set_result
-from fastde.kernels.state import COUNT, INFEASIBLE, Memory, Saved, State, copy_vector, point
+from fastde.kernels.state import COUNT, INFEASIBLE, LARGEST, Memory, Saved, State, copy_vector, point
 
 RUNNING, MAX_EVALS, TARGET, CONVERGED, MAX_TIME, MAX_GENERATIONS = range(6)
 
@@ -30,8 +30,10 @@ class Course(Memory):
     target: float  # NaN for none
     convergence_rule: int
     convergence_record: int
+    deadline: float  # on Python's monotonic clock, which alone reads it
     time_is_up: int
     stop: int
+    is_between_batches: int  # the stages are running, or one of them has raised
 
     wanted: int  # points of the open batch that are still to be evaluated within the budget
     pause: int  # set from another thread, to have the loop return to Python after the evaluation under way
@@ -39,6 +41,7 @@ class Course(Memory):
     argument: Floats
 
     saw_finite: int
+    least_rise: float  # from the best value to the next, in the first batch that had different ones
     infeasible: int  # candidates for which the objective was not called
     history_length: int
     history_nfev: Ints
@@ -49,7 +52,17 @@ class Course(Memory):
             **dict.fromkeys(("saw_finite", "infeasible", "history_nfev"), COUNT),
             "history_length": (0, HISTORY_LENGTH),
             "history_fun": None,
+            "least_rise": (0.0, LARGEST),
         }
+
+
+@inline
+def _measure_rise(state: State, course: Course) -> None:
+    least = math.inf
+    for slot in range(state.batch_start, state.batch_stop):
+        rise = state.values[slot] - state.best_value
+        least = rise if 0.0 < rise < least else least
+    course.least_rise = least if least < math.inf else 0.0
 
 
 @inline
@@ -66,6 +79,8 @@ def _close_batch(state: State, course: Course) -> None:
     if not course.saw_finite:
         for slot in range(state.batch_start, state.batch_stop):
             course.saw_finite |= abs(state.values[slot]) < math.inf
+    if not course.least_rise:
+        _measure_rise(state, course)
     state.nfev += state.batch_stop - state.batch_start
     entry = course.history_length
     latest = course.history_nfev[entry - 1] if entry else 0
@@ -88,8 +103,6 @@ def _decide(state: State, course: Course) -> None:
             course.stop = CONVERGED
         elif state.generation >= course.max_generations:
             course.stop = MAX_GENERATIONS
-        elif course.time_is_up:
-            course.stop = MAX_TIME
     if course.wanted <= 0 and course.stop == RUNNING:
         course.stop = MAX_EVALS
 
@@ -102,10 +115,12 @@ def move_on(state: State, course: Course) -> None:
     """
     if state.cursor == state.batch_stop:
         _close_batch(state, course)
+        course.is_between_batches = 1
         while state.cursor == state.batch_stop:
             step = state.step
             state.step = step + 1
             call_stage(course.program[step, 0], state, record_at(course.program[step, 1]))
+        course.is_between_batches = 0
     _decide(state, course)
 
 
@@ -185,3 +200,9 @@ def accept(state: State, course: Course, values: Floats, violations: Floats) -> 
         set_result(state, state.cursor + n, values[n] if violation == 0.0 else math.inf, violation)
     state.cursor += values.size
     move_on(state, course)
+
+
+@brief_kernel
+def note_result(state: State, slot: int, value: float, violation: float) -> None:
+    """Take the result for a later point of the open batch, without moving on."""
+    set_result(state, slot, value, violation)

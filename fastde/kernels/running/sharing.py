@@ -7,7 +7,7 @@ Every point of the run has a ticket, and the counters only rise, so a thread tha
 from fastde.jit.atomics import compare_and_swap, fetch_add, read_shared
 from fastde.jit.compile import helper, kernel
 from fastde.jit.lanes import LANES
-from fastde.jit.records import Ints, Record
+from fastde.jit.records import Ints, IntTable, Record
 from fastde.kernels.running.evaluation import Objective, evaluate
 from fastde.kernels.running.loop import Course, build_over_loser, is_due_back, move_on
 from fastde.kernels.state import State
@@ -24,6 +24,7 @@ class Crew(Record):
     portion: int  # tickets that a thread claims at once
     is_open: int  # a batch has been offered and not closed
     first_slot: int  # less the number of its first ticket
+    at_work: IntTable  # by thread, on a cache line of its own: the slot that it is evaluating, or -1
 
 
 @helper
@@ -31,7 +32,7 @@ def _work(state: State, course: Course, objective: Objective, crew: Crew, thread
     """Evaluate until all of the batch is claimed."""
     counters, latest = crew.counters, -1
     offered = read_shared(counters, OFFERED)
-    while not read_shared(counters, DISMISSED) and (thread or not course.pause):
+    while not read_shared(counters, DISMISSED) and not (course.time_is_up if thread else course.pause):
         ticket = read_shared(counters, CLAIMED)
         count = min(crew.portion, offered - ticket)
         if count <= 0:
@@ -39,8 +40,9 @@ def _work(state: State, course: Course, objective: Objective, crew: Crew, thread
         if compare_and_swap(counters, CLAIMED, ticket, ticket + count):
             for slot in range(crew.first_slot + ticket, crew.first_slot + ticket + count):
                 build_over_loser(state, course, slot, latest)
+                crew.at_work[thread, 0] = latest = slot
                 evaluate(state, objective, slot, thread)
-                latest = slot
+            crew.at_work[thread, 0] = -1
             fetch_add(counters, DONE, count)
 
 
@@ -50,6 +52,8 @@ def assist(state: State, course: Course, objective: Objective, crew: Crew, threa
     counters, spins = crew.counters, 0
     while not read_shared(counters, DISMISSED):
         spins += 1
+        if course.time_is_up:
+            return
         if read_shared(counters, CLAIMED) < read_shared(counters, OFFERED):
             _work(state, course, objective, crew, thread)
             spins = 0

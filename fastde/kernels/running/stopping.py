@@ -6,10 +6,36 @@ from fastde.jit.compile import inline, stage
 from fastde.jit.lanes import lane, splat
 from fastde.jit.records import Floats
 from fastde.kernels.running.evaluation import nearest_whole
+from fastde.kernels.running.loop import Course
+from fastde.kernels.searches.epochs import Epochs
 from fastde.kernels.state import INFEASIBLE, Memory, State, point
 
+_STILL_GENERATIONS = 10  # without a gain, before values that agree count as convergence
 
-class Contraction(Memory):
+
+class Rule(Memory):
+    course: Course
+    epochs: Epochs  # blank for a method without restarts
+
+
+@inline
+def _has_evolved(state: State, own: Rule) -> bool:
+    """Whether equal values are the outcome of a search, and not of a start on a plateau that may hide a well."""
+    return own.course.least_rise > 0.0 and state.nfev - state.epoch_start > _STILL_GENERATIONS * state.epoch_size
+
+
+@inline
+def _value_range(state: State) -> tuple[float, float]:
+    """The population's least and greatest value. The latter is infinite unless all are feasible numbers."""
+    least, most = math.inf, -math.inf
+    for individual in range(state.size):
+        value = state.values[individual] if state.scores[individual] < INFEASIBLE else math.inf
+        least, most = min(least, value), max(most, value)
+    return least, most if least > -math.inf else math.inf
+
+
+class Contraction(Rule):
+    tol: float
     widths: Floats  # how wide the population may be in each variable
     # The variable and the two individuals that were last found too far apart. Mostly they still are.
     variable: int
@@ -23,10 +49,30 @@ def _coordinate(state: State, individual: int, j: int) -> float:
     return lane(nearest_whole(splat(x)), 0) if state.integral.size and state.integral[j] else x
 
 
+@inline
+def _is_flat(state: State, own: Contraction) -> bool:
+    """Whether the values cannot tell the individuals apart, so that nothing is left to contract the population.
+
+    They must agree to twelve digits, or near a minimum of zero to 24 digits of the first population's differences.
+    """
+    least, most = _value_range(state)
+    course, digits = own.course, min(own.tol * own.tol, 1e-12)
+    margin = max(max(digits, 1e-15) * abs(least), digits * digits * course.least_rise)
+    if not most - least <= margin < math.inf:
+        return False
+    for entry in range(course.history_length - 1, -1, -1):
+        if course.history_nfev[entry] <= state.nfev - _STILL_GENERATIONS * state.size:
+            return course.history_fun[entry] - state.best_value <= margin
+    return False
+
+
 @stage
 def has_contracted(state: State, own: Contraction, _: int) -> int:
-    if state.is_scouting:
+    if own.epochs.is_scouting:
         return 0
+    is_new_generation = not state.first
+    if is_new_generation and _has_evolved(state, own) and (own.epochs.has_collapsed or _is_flat(state, own)):
+        return 1
     j = own.variable
     if max(own.low, own.high) < state.size:
         width = _coordinate(state, own.high, j) - _coordinate(state, own.low, j)
@@ -48,7 +94,7 @@ def has_contracted(state: State, own: Contraction, _: int) -> int:
     return 1
 
 
-class Spread(Memory):
+class Spread(Rule):
     relative: float
     absolute: float
     generation: int  # the last one tested
@@ -57,15 +103,20 @@ class Spread(Memory):
 @stage
 def values_agree(state: State, own: Spread, _: int) -> int:
     """SciPy's rule, tested after each generation: std(values) ≤ absolute + relative·|mean(values)|."""
-    if state.is_scouting or state.generation == own.generation:
+    if own.epochs.is_scouting or state.generation == own.generation:
         return 0
     own.generation = state.generation
-    mean = squares = 0.0
+    least, most = _value_range(state)
+    if most == math.inf:
+        return 0
+    # In units of the largest value nothing overflows or vanishes. Centred, equal values have no spread.
+    unit = max(-least, most) or 1.0
+    centre, mean, squares = least / unit, 0.0, 0.0
     for individual in range(state.size):
-        if state.scores[individual] >= INFEASIBLE:
-            return 0
-        mean += state.values[individual] - state.values[0]  # centred, so that equal values have no spread
+        mean += state.values[individual] / unit - centre
     mean /= state.size
     for individual in range(state.size):
-        squares += (state.values[individual] - state.values[0] - mean) ** 2
-    return int(math.sqrt(squares / state.size) <= own.absolute + own.relative * abs(state.values[0] + mean))
+        squares += (state.values[individual] / unit - centre - mean) ** 2
+    allowed = own.absolute / unit + own.relative * abs(centre + mean)
+    is_stuck = own.epochs.has_collapsed and _has_evolved(state, own)
+    return int(allowed >= (0.0 if is_stuck else math.sqrt(squares / state.size)))

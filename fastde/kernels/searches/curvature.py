@@ -24,6 +24,17 @@ def dot(a: Floats, b: Floats) -> float:
 
 
 @helper
+def norm(a: Floats) -> float:
+    """The length of a vector whose squares may overflow or vanish."""
+    largest = squares = 0.0
+    for n in range(a.size):
+        largest = max(largest, abs(a[n]))
+    for n in range(a.size):
+        squares += (a[n] / largest) ** 2
+    return largest * math.sqrt(squares)
+
+
+@helper
 def _add(y: Floats, factor: float, x: Floats) -> None:
     for n in range(y.size):
         y[n] += factor * x[n]
@@ -33,13 +44,14 @@ def _add(y: Floats, factor: float, x: Floats) -> None:
 def bend(own: Curvature, direction: Floats, first_length: float) -> None:
     """Turn the steepest `direction` into the quasi-Newton step. Without any pair, its entries get `first_length`."""
     room = own.products.size
-    oldest, scale = max(0, own.pairs - room + 1), first_length * math.sqrt(direction.size / dot(direction, direction))
+    oldest, scale = max(0, own.pairs - room + 1), first_length * math.sqrt(direction.size) / norm(direction)
     for pair in range(own.pairs - 1, oldest - 1, -1):
         at = pair % room
         own.factors[at] = dot(own.moves[at], direction) / own.products[at]
         _add(direction, -own.factors[at], own.turns[at])
         if pair == own.pairs - 1:
-            scale = own.products[at] / dot(own.turns[at], own.turns[at])
+            length = norm(own.turns[at])
+            scale = own.products[at] / length / length
     for n in range(direction.size):
         direction[n] *= scale
     for pair in range(oldest, own.pairs):

@@ -9,7 +9,7 @@ import math
 from fastde.jit.compile import helper, inline, stage
 from fastde.jit.records import Floats, Ints
 from fastde.kernels.searches.curvature import Curvature, bend, dot
-from fastde.kernels.searches.epochs import continue_search, height, keep_best
+from fastde.kernels.searches.epochs import Epochs, continue_search, height, keep_best
 from fastde.kernels.state import COUNT, INFEASIBLE, Saved, State, copy_vector, point
 
 IDLE, PROBING, STEPPING = range(3)
@@ -24,6 +24,7 @@ _HOPELESS_GAIN = 1e-3  # an iteration that gains less than this share of the lag
 
 
 class Descent(Curvature):
+    epochs: Epochs
     variables: Ints  # the continuous ones that are not fixed
     centre: int  # the slot of the point that is being probed
 
@@ -73,7 +74,7 @@ def _advance(state: State, own: Descent, row: Floats, length: float) -> None:
 
 @helper
 def _return_to_anchor(state: State, own: Descent) -> None:
-    copy_vector(point(state, state.anchor), point(state, own.centre))
+    copy_vector(point(state, own.epochs.anchor), point(state, own.centre))
     own.probed, own.last_height, own.failures = 0, math.inf, own.failures + 1
 
 
@@ -102,12 +103,15 @@ def _propose_probes(state: State, own: Descent) -> None:
 @inline
 def _read_probes(state: State, own: Descent) -> None:
     centre, first = point(state, own.centre), state.capacity
-    own.height = height(state, first)
+    own.height = height(state, own.epochs, first)
     for probe in range(_probes_in_batch(state, own)):
         j, up, down = _variable(own, own.probed), first + 1 + 2 * probe, first + 2 + 2 * probe
         ahead = (point(state, up)[j] - centre[j]) / state.ranges[j]
         behind = (centre[j] - point(state, down)[j]) / state.ranges[j]
-        forward, backward = (height(state, up) - own.height) / ahead, (own.height - height(state, down)) / behind
+        forward, backward = (
+            (height(state, own.epochs, up) - own.height) / ahead,
+            (own.height - height(state, own.epochs, down)) / behind,
+        )
         slope = (behind * forward + ahead * backward) / (ahead + behind)
         if not abs(slope) < math.inf:  # a bound, a constraint or NaN blocks one side: only a way down the other helps
             slope = forward if -math.inf < forward < 0.0 else backward if 0.0 < backward < math.inf else 0.0
@@ -144,14 +148,14 @@ def _best_length(state: State, own: Descent) -> float:
     """The lowest point of a parabola through the best step and its neighbours; 0 if no step went down."""
     best, lowest = -1, own.height
     for step in range(STEPS):
-        if height(state, state.capacity + step) < lowest:
-            best, lowest = step, height(state, state.capacity + step)
+        if height(state, own.epochs, state.capacity + step) < lowest:
+            best, lowest = step, height(state, own.epochs, state.capacity + step)
     if best <= 0:
         return _LONGEST_STEP if best == 0 else 0.0
     length, is_last = _LONGEST_STEP / _STEP_RATIO**best, best == STEPS - 1
     ahead, behind = length * (_STEP_RATIO - 1.0), length if is_last else length * (1.0 - 1.0 / _STEP_RATIO)
-    forward = (height(state, state.capacity + best - 1) - lowest) / ahead
-    backward = (lowest - (own.height if is_last else height(state, state.capacity + best + 1))) / behind
+    forward = (height(state, own.epochs, state.capacity + best - 1) - lowest) / ahead
+    backward = (lowest - (own.height if is_last else height(state, own.epochs, state.capacity + best + 1))) / behind
     shift = 0.5 * (behind * forward + ahead * backward) / (backward - forward)
     return length + shift if abs(shift) < math.inf else length
 
@@ -159,7 +163,7 @@ def _best_length(state: State, own: Descent) -> float:
 @inline
 def _read_steps(state: State, own: Descent) -> None:
     length, gain = _best_length(state, own), own.last_height - own.height
-    lags = state.scores[state.anchor] > state.best_score
+    lags = state.scores[own.epochs.anchor] > state.best_score
     if lags and own.spacing < 1e-3 and 0.0 < gain < _HOPELESS_GAIN * (own.height - state.best_value):
         own.spacing = 0.0
     own.iterations += 1
@@ -177,16 +181,16 @@ def descend(state: State, own: Descent) -> None:
     """Take in the last batch and hand out the next, until the search has converged or its allowance is spent."""
     phase, own.phase = own.phase, IDLE
     if phase == IDLE:
-        own.sweeps, own.sweep_score = 0, state.scores[state.anchor]
-        if state.search_end - state.nfev < 2.2 * own.slopes.size + STEPS:  # not even one step
+        own.sweeps, own.sweep_score = 0, state.scores[own.epochs.anchor]
+        if own.epochs.search_end - state.nfev < 2.2 * own.slopes.size + STEPS:  # not even one step
             return
     else:
         state.generation += 1  # so that a callback sees each batch
-        was_infeasible = state.scores[state.anchor] >= INFEASIBLE
-        keep_best(state, state.batch_start, state.batch_stop)
-        if was_infeasible and state.scores[state.anchor] < INFEASIBLE:
+        was_infeasible = state.scores[own.epochs.anchor] >= INFEASIBLE
+        keep_best(state, own.epochs, state.batch_start, state.batch_stop)
+        if was_infeasible and state.scores[own.epochs.anchor] < INFEASIBLE:
             phase = IDLE  # what is being lowered has changed
-    if state.nfev >= state.search_end or not own.variables.size:
+    if state.nfev >= own.epochs.search_end or not own.variables.size:
         return
 
     if phase == PROBING:
@@ -205,10 +209,10 @@ def descend(state: State, own: Descent) -> None:
         phase, own.offset = IDLE, own.offset + own.slopes.size
         if own.offset >= own.variables.size:
             own.offset %= own.variables.size
-            if not is_windowed or own.sweeps >= 4 or state.scores[state.anchor] == own.sweep_score:
-                state.searches_again |= is_tired
+            if not is_windowed or own.sweeps >= 4 or state.scores[own.epochs.anchor] == own.sweep_score:
+                own.epochs.searches_again |= is_tired
                 return
-            own.sweeps, own.sweep_score = own.sweeps + 1, state.scores[state.anchor]
+            own.sweeps, own.sweep_score = own.sweeps + 1, state.scores[own.epochs.anchor]
     if phase == IDLE:
         _return_to_anchor(state, own)
         own.spacing, own.pairs, own.has_previous, own.iterations, own.failures = _WIDEST, 0, 0, 0, 0

@@ -4,7 +4,7 @@ from fastde.jit.compile import inline, stage
 from fastde.jit.records import Floats, Ints
 from fastde.kernels.generation.ranking import best_between
 from fastde.kernels.random import uniform
-from fastde.kernels.searches.epochs import continue_search, height
+from fastde.kernels.searches.epochs import Epochs, continue_search, height
 from fastde.kernels.state import COUNT, UNIT, Memory, Saved, State, copy_vector, duplicate, point
 
 POINTS = 16
@@ -16,6 +16,7 @@ _CHEAP_ROUNDS = 4  # so many follow any gain, if each takes under a twentieth of
 
 
 class Scan(Memory):
+    epochs: Epochs
     variables: Ints  # those that are not fixed
 
     is_active: int
@@ -33,7 +34,7 @@ class Scan(Memory):
 
 @stage
 def open_scan(state: State, own: Scan) -> None:
-    own.rounds, own.shift, own.last_height = 0, uniform(state), height(state, state.anchor)
+    own.rounds, own.shift, own.last_height = 0, uniform(state), height(state, own.epochs, own.epochs.anchor)
     for j in range(own.widths.size):
         own.widths[j] = _NEAR
 
@@ -41,8 +42,8 @@ def open_scan(state: State, own: Scan) -> None:
 @inline
 def _take_best(state: State, own: Scan, j: int) -> None:
     """Move to the best point. Of several that tie, take the one nearest to their middle: a plateau's edges mislead."""
-    first, stay, x = state.capacity, state.capacity + POINTS, point(state, state.anchor)[j]
-    duplicate(state, state.anchor, stay)
+    first, stay, x = state.capacity, state.capacity + POINTS, point(state, own.epochs.anchor)[j]
+    duplicate(state, own.epochs.anchor, stay)
     best = best_between(state, first, stay + 1)
     low = high = point(state, best)[j]
     for slot in range(first, stay + 1):
@@ -53,9 +54,9 @@ def _take_best(state: State, own: Scan, j: int) -> None:
         is_nearer = abs(point(state, slot)[j] - middle) < abs(point(state, best)[j] - middle)
         if is_nearer and state.scores[slot] == state.scores[best]:
             best = slot
-    duplicate(state, best, state.anchor)
+    duplicate(state, best, own.epochs.anchor)
     moved = abs(point(state, best)[j] - x) / state.ranges[j]
-    state.searches_again |= moved > own.widths[j] and state.scores[best] < state.scores[stay]  # a new basin
+    own.epochs.searches_again |= moved > own.widths[j] and state.scores[best] < state.scores[stay]  # a new basin
     reach = max((high - low) / state.ranges[j], 2.0 * moved)
     own.widths[j] = min(0.5, reach) if reach > 0.25 * own.widths[j] else max(0.25 * own.widths[j], 1e-17)
 
@@ -65,7 +66,7 @@ def _propose(state: State, own: Scan) -> None:
     sweep, place = own.done // own.variables.size, own.done % own.variables.size
     if place == 0 and sweep % 2 == 0:
         own.shift = (own.shift + _GOLDEN) % 1.0
-    j, jitter, anchor = own.variables[place], uniform(state), point(state, state.anchor)
+    j, jitter, anchor = own.variables[place], uniform(state), point(state, own.epochs.anchor)
     last = own.variables[(own.done - 1) % own.variables.size]
     for n in range(POINTS):
         is_zoom = n >= _HALF
@@ -84,8 +85,8 @@ def _propose(state: State, own: Scan) -> None:
 
 
 @inline
-def _can_afford(state: State, count: int) -> bool:
-    return not state.is_scouting or state.search_end - state.nfev >= POINTS * count
+def _can_afford(state: State, own: Scan, count: int) -> bool:
+    return not own.epochs.is_scouting or own.epochs.search_end - state.nfev >= POINTS * count
 
 
 @stage
@@ -98,16 +99,16 @@ def scan(state: State, own: Scan) -> None:
         _take_best(state, own, own.variables[own.done % count])
         own.done += 1
         state.generation += 1
-    elif state.scores[state.anchor] <= state.best_score and _can_afford(state, count):
-        own.is_active, own.done, own.first_height = 1, 0, height(state, state.anchor)
+    elif state.scores[own.epochs.anchor] <= state.best_score and _can_afford(state, own, count):
+        own.is_active, own.done, own.first_height = 1, 0, height(state, own.epochs, own.epochs.anchor)
     else:
         return
-    length = max(_LEAST_SWEEPS * count, min(8 * _LEAST_SWEEPS * count, int(_LEAST_SHARE * state.horizon / POINTS)))
-    if state.nfev < state.search_end and own.done < length:
+    length = max(_LEAST_SWEEPS * count, min(8 * _LEAST_SWEEPS * count, int(_LEAST_SHARE * own.epochs.horizon / POINTS)))
+    if state.nfev < own.epochs.search_end and own.done < length:
         _propose(state, own)
         return
-    now = height(state, state.anchor)
-    state.searches_again |= own.first_height - now > own.last_height - own.first_height  # it outdid the others
-    is_cheap = own.rounds < _CHEAP_ROUNDS and 20 * length * POINTS < state.search_end - state.nfev
-    state.searches_again |= is_cheap and now < own.first_height
+    now = height(state, own.epochs, own.epochs.anchor)
+    own.epochs.searches_again |= own.first_height - now > own.last_height - own.first_height  # it outdid the others
+    is_cheap = own.rounds < _CHEAP_ROUNDS and 20 * length * POINTS < own.epochs.search_end - state.nfev
+    own.epochs.searches_again |= is_cheap and now < own.first_height
     own.is_active, own.last_height, own.rounds = 0, now, own.rounds + 1

@@ -24,9 +24,7 @@ from numba import typed
 from numba.core.ccallback import CFunc
 from numba.extending import is_jitted
 
-from fastde.engine.objectives.kinds import CFunction
 from fastde.jit.records import Record
-from fastde.problems import Problem
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, np.generic)
 _SHOWN = (PurePath, enum.Enum, bytearray, array.array)  # their repr says all, and their attributes hold caches
@@ -121,10 +119,8 @@ def _members(item: Any) -> Mapping[str, Any] | None:
         return {"<type>": item.__qualname__, **_class_members(item)}
     if hasattr(type(item), "__array__"):
         return None
-    if isinstance(item, Problem):  # by name, so that a later release may store it differently
-        return {"problem": (item.name, item.dim, item.noisy), "optimum": np.float32(item.x_opt)}
-    if isinstance(item, CFunction):
-        return {"source": item.source}
+    if hasattr(type(item), "defining_parts"):
+        return item.defining_parts()
     if (attributes := _attributes(item)) is not None:
         return {"<type>": type(item).__qualname__, **_class_members(type(item)), **attributes}
     return None

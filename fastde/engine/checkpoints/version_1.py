@@ -1,0 +1,26 @@
+"""The translation of a version 1 checkpoint into the present format. Nothing else knows of version 1.
+
+A checkpoint names its arrays `Record1.field` and its next stage `stage1`, after the kernels' own names at the time.
+When one of those is renamed, moved or added, this module says what an old file's content becomes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+
+# Fields that have another place. They are dropped if the file has no such record.
+_MOVED = {
+    f"State1.{field}": f"Epochs1.{field}"
+    for field in ("horizon", "first_horizon", "is_scouting", "search_end", "searches_again")
+}
+# Fields that are new, with the values that keep the old behaviour.
+_ADDED = {"Course1.least_rise": 0.0, "Epochs1.has_collapsed": 0}
+
+
+def translate(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
+    records = {key.partition(".")[0] for key in arrays}
+    translated = {_MOVED.get(key, key): array for key, array in arrays.items()}
+    translated |= {key: np.array(value) for key, value in _ADDED.items()}
+    return header, {key: array for key, array in translated.items() if key.partition(".")[0] in records}

@@ -1,0 +1,29 @@
+"""What an exception from the user's code gains on its way out."""
+
+import sys
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+_MOST_SHOWN = 200  # coordinates
+
+
+def _show(points: np.ndarray) -> str:
+    """With every digit, so that the call can be repeated."""
+    style = {"float_kind": lambda number: repr(float(number))}
+    return np.array2string(points, sys.maxsize, separator=", ", formatter=style, threshold=_MOST_SHOWN)  # type: ignore[arg-type]
+
+
+def name_point(error: BaseException, points: np.ndarray) -> None:
+    """Note the point that was being evaluated, or the batch of them."""
+    if isinstance(error, KeyboardInterrupt):
+        return
+    if points.ndim == 1 or len(points) == 1:
+        note = f"fastde was evaluating x = {_show(points.ravel())}"
+    else:
+        note = f"fastde was evaluating a batch of {len(points)} points, one in each row:\n{_show(points)}"
+    vars(error).setdefault("__notes__", []).append(note)  # `add_note` fails for a frozen dataclass
+
+
+def attach_result(error: BaseException, result: OptimizeResult) -> None:
+    vars(error)["fastde_result"] = result
