@@ -16,7 +16,8 @@ import numba
 import numpy as np
 
 import fastde
-from benchmarks.timing import interleave, print_table, rosenbrock, trivial
+from benchmarks import yardstick
+from benchmarks.timing import interleave, misfit, print_table, rosenbrock, trivial
 
 SIZE = 100
 
@@ -54,22 +55,60 @@ def pygmo_job(dim, generations):
 
 
 def peers(rounds):
-    """Nanoseconds per trial. Each peer runs its own compiled Rosenbrock."""
+    """Nanoseconds per trial. Each peer runs its own compiled Rosenbrock, and the yardstick the `@njit` one."""
 
-    def row(dim, generations):
+    def row(dim):
+        generations = 2000 if dim <= 100 else 200
         jobs = {
-            "built in": ours(fastde.problems.get("classic/rosenbrock", dim), dim, generations),
             "njit": ours(rosenbrock, dim, generations),
+            "built in": ours(fastde.problems.get("classic/rosenbrock", dim), dim, generations),
+            "yardstick": yardstick.job(rosenbrock, dim, SIZE, generations),
             "genoxide": genoxide_plain(dim, generations),
             "pygmo": pygmo_job(dim, generations),
         }
         times = interleave(jobs, rounds)
         peer = min(times["genoxide"], times["pygmo"])
-        ratios = [f"{peer / times[name]:.1f}×" for name in ("built in", "njit")]
-        return [dim, *(f"{1e9 * seconds:,.0f}" for seconds in times.values()), *ratios]
+        ratios = peer / times["njit"], peer / times["built in"], times["yardstick"] / times["njit"]
+        return [dim, *(f"{1e9 * seconds:,.0f}" for seconds in times.values()), *(f"{ratio:.2f}×" for ratio in ratios)]
 
-    header = ["D", "fastde, built-in", "fastde, `@njit`", "genoxide", "pygmo", "Lead, built-in", "Lead, `@njit`"]
-    print_table(header, (row(*case) for case in ((10, 1000), (30, 1000), (100, 1000), (1000, 300))))
+    header = ["D", "`@njit`", "Built-in", "Yardstick", "genoxide", "pygmo", "Lead, `@njit`", "Lead, built-in"]
+    print_table([*header, "Over the yardstick"], map(row, (2, 5, 10, 30, 100, 1000)))
+
+
+def adaptive(rounds):
+    """How many times as fast as genoxide's SHADE, over 50,000 evaluations. `auto` sizes its own population."""
+    methods = {"jade": SIZE, "lshade": SIZE, "auto": None}
+
+    def row(dim):
+        jobs = {name: ours(rosenbrock, dim, 500, name, pop_size=size) for name, size in methods.items()}
+        times = interleave({**jobs, "peer": genoxide_job(dim, 500)}, 2 * rounds)
+        return [dim, *(f"{times['peer'] / times[name]:.1f}×" for name in methods)]
+
+    print_table(["D", *(f"`{name}`" for name in methods)], map(row, (2, 10, 30)))
+
+
+def many(rounds):
+    """10,000 fits of a parabola to eight points, with 300 evaluations each, beside one fit with 3,000,000."""
+    t, data, bounds = np.linspace(0, 1, 8), np.random.default_rng(0).normal(size=(10_000, 8)), [(-5, 5)] * 3
+
+    def row(method):
+        def solve(workers):
+            options = {"each": data, "args": (t,), "method": method, "max_evals": 300, "workers": workers}
+            return lambda seed: fastde.minimize_many(misfit, bounds, rng=seed, **options).nfev.sum()
+
+        def single(seed):
+            return fastde.minimize(misfit, bounds, args=(data[0], t), method=method, max_evals=3e6, rng=seed).nfev
+
+        times = interleave({1: solve(1), 2: solve(2), "single": single}, rounds)
+        return [
+            f"`{method}`",
+            f"{1 / (300 * times[1]):,.0f}",
+            f"{times[1] / times['single']:.2f}×",
+            f"{times[1] / times[2]:.2f}×",
+        ]
+
+    header = ["Method", "Problems per second", "Time over the one run", "Two threads over one"]
+    print_table(header, map(row, ("auto", "rand/1/bin(pop_size=20)")))
 
 
 def limit(rounds):
@@ -159,7 +198,16 @@ def overhead(rounds):
             [fastde.minimize(rosenbrock, bounds, method=method, max_evals=1, rng=n) for n in range(100)]
         )
 
-    jobs = {"bare": bare, "deferred": ours(python, 10, 1000), "immediate": ours(python, 10, 300, "mde1")}
+    def calls_with_args(seed):
+        t = np.ones(8)
+        return len([fastde.minimize(misfit, [(-5, 5)] * 3, args=(t, t), max_evals=1, rng=n) for n in range(100)])
+
+    jobs = {
+        "args": calls_with_args,
+        "bare": bare,
+        "deferred": ours(python, 10, 1000),
+        "immediate": ours(python, 10, 300, "mde1"),
+    }
     times = interleave({**jobs, "plain": calls("rand/1/bin"), "auto": calls("auto")}, rounds)
     rows = [
         [f"Per evaluation of a Python objective, {name} updating", f"{1e6 * (times[name] - times['bare']):.2f}"]
@@ -167,7 +215,7 @@ def overhead(rounds):
     ]
     rows += [
         [f"Per warm call of `minimize`, `{method}`", f"{1e6 * times[name]:.0f}"]
-        for name, method in (("plain", "rand/1/bin"), ("auto", "auto"))
+        for name, method in (("plain", "rand/1/bin"), ("auto", "auto"), ("args", "auto` with `args"))
     ]
     print_table(["Overhead", "µs"], rows)
 
@@ -236,7 +284,9 @@ def large(rounds):
     print_table(header, map(row, ("rand/1/bin", "jde", "mde", "auto")))
 
 
-SECTIONS = {section.__name__: section for section in (peers, limit, variants, large, threads, overhead, startup)}
+SECTIONS = {
+    section.__name__: section for section in (peers, adaptive, many, limit, variants, large, threads, overhead, startup)
+}
 
 
 def main():

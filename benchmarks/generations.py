@@ -25,7 +25,11 @@ class _Generations:
 
 
 class Sizes(_Generations):
-    params = (["rand/1/bin", "jade", "mde", "jde+cdi", "ude", "auto"], [10, 30, 100, 1000, 10_000], [20, 100, 500])
+    params = (
+        ["rand/1/bin", "jade", "mde", "jde+cdi", "ude", "auto"],
+        [2, 5, 10, 30, 100, 1000, 10_000],
+        [20, 100, 500],
+    )
     param_names = ("method", "dim", "pop_size")
 
     def setup(self, method, dim, pop_size):

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numba
 import numpy as np
-from numba.core import types
 
 import fastde
-from fastde.jit.calls import call_for_trial, call_stage, record_at
+from fastde.jit import calls
+from fastde.jit.calls import call_stage, record_at
 
 SAMPLE, DURATION = 100e-6, 3.0  # seconds, for one timing and for one process
 PROCESSES = 7
@@ -45,12 +45,21 @@ def repeat_stage(state, address, own, replans, repeats):
         call_stage(address, state, record_at(own))
 
 
+if hasattr(calls, "call_for_trials"):
+    build = numba.njit(lambda address, state, own: calls.call_for_trials(address, state, own, 0, state.size))
+else:  # asv runs this file on older commits too, which build one trial in each call
+
+    @numba.njit
+    def build(address, state, own):
+        for k in range(state.size):
+            calls.call_for_trial(address, state, own, k)
+
+
 @numba.njit
 def repeat_build(state, address, own, repeats):
     for _ in range(repeats):
         state.batch_key += 1
-        for k in range(state.size):
-            call_for_trial(address, state, record_at(own), types.int64(k))
+        build(address, state, record_at(own))
 
 
 def seconds(job, repeats):
@@ -75,8 +84,8 @@ def build_job(method, dim):
 
 def stage_job(method, name):
     run = warmed_run(method, 30)
-    addresses = run.program.addresses[[step.stage.__name__ for step in run.program.steps].index(name)]
-    return lambda repeats: repeat_stage(run.state, *addresses, name == "pick_parents", repeats)
+    addresses = run.program.addresses[[step.stage.__name__.startswith(name) for step in run.program.steps].index(True)]
+    return lambda repeats: repeat_stage(run.state, *addresses, name == "pick", repeats)
 
 
 def run_job(method):
@@ -95,13 +104,13 @@ CASES = {
     **{
         f"build {method}, D = {dim}": (build_job, method, dim)
         for method in ("rand/1/bin", "rand/2/bin", "rand/1/exp")
-        for dim in (10, 100)
+        for dim in (2, 5, 10, 100)
     },
-    "uniform parents": (stage_job, "rand/1/bin", "pick_parents"),
-    "rank roulette": (stage_job, "ranking", "pick_parents"),
-    "proximity roulette": (stage_job, "proximity", "pick_parents"),
+    "uniform parents": (stage_job, "rand/1/bin", "pick"),
+    "rank roulette": (stage_job, "ranking", "pick"),
+    "proximity roulette": (stage_job, "proximity", "pick"),
     "distance matrix": (stage_job, "ude", "update_distances"),
-    "grid neighbours": (stage_job, "rand/1/bin+cell", "pick_parents"),
+    "grid neighbours": (stage_job, "rand/1/bin+cell", "pick"),
     "grid partition": (stage_job, "rand/1/bin+cdi", "direct_on_grid"),
     "ranking": (stage_job, "ranking", "rank_population"),
     "jDE control": (stage_job, "jde", "propose_jde"),

@@ -1,6 +1,10 @@
 """Peak memory, start-up, and what a call costs."""
 
+import numpy as np
+
 import fastde
+
+from .timing import misfit
 
 FIRST_RUN = "import numba, fastde; fastde.minimize(numba.njit(lambda x: (x * x).sum()), [(-5, 5)] * 3)"
 
@@ -50,3 +54,18 @@ class Calls:
     def time_python_objective(self):
         for method in ("rand/1/bin", "mde1"):
             fastde.minimize(lambda x: 1.0, self.problem.bounds, method=method, max_evals=10_000, rng=1)
+
+
+class ManyProblems:
+    """Fits of a parabola to eight points, with 300 evaluations each."""
+
+    def setup(self):
+        self.t, self.data = np.linspace(0, 1, 8), np.random.default_rng(0).normal(size=(2000, 8))
+        self.time_one_call_with_args()
+        self.time_2000_problems()
+
+    def time_one_call_with_args(self):
+        fastde.minimize(misfit, [(-5, 5)] * 3, args=(self.data[0], self.t), max_evals=300, rng=1)
+
+    def time_2000_problems(self):
+        fastde.minimize_many(misfit, [(-5, 5)] * 3, each=self.data, args=(self.t,), max_evals=300, rng=1)

@@ -19,6 +19,14 @@ def trivial(x):
     return x[0] * x[0] + x[-1] * x[-1]
 
 
+@numba.njit
+def misfit(x, y, t):
+    total = 0.0
+    for j in range(t.size):
+        total += (x[0] + x[1] * t[j] + x[2] * t[j] * t[j] - y[j]) ** 2
+    return total
+
+
 def interleave(jobs, rounds):
     """Each job's best seconds per unit. A job takes a seed and returns how many units of work it did.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from fastde import parts, problems
 from fastde._minimize import minimize
+from fastde._minimize_many import minimize_many
 from fastde._optimizer import Optimizer
 from fastde._version import __version__
 from fastde.compat.function import differential_evolution
@@ -21,6 +22,7 @@ __all__ = [
     "differential_evolution",
     "methods",
     "minimize",
+    "minimize_many",
     "parts",
     "problems",
     "studies",

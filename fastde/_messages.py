@@ -50,3 +50,8 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _OURS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def is_terminal() -> bool:
+    """Whether standard error is one. A program with a window may have none at all."""
+    return sys.stderr is not None and sys.stderr.isatty()

@@ -88,7 +88,7 @@ class Optimizer:
         self._run = run
         self._may_tell, self._must_tell = 0 < asked <= run.course.wanted and not run.course.stop, False
         if self._may_tell:
-            run.course.wanted = asked
+            run.keep_asked(asked)
         run.start_clock()
 
     @property

@@ -16,7 +16,7 @@ LAYERS = [
     ["cli"],
     ["__init__"],
     ["studies"],
-    ["_minimize", "_optimizer", "compat", "parts"],
+    ["_minimize", "_minimize_many", "_optimizer", "compat", "parts"],
     ["engine"],
     ["variants"],
     ["kernels", "problems"],

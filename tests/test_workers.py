@@ -397,7 +397,7 @@ def test_a_cluster_gets_its_time_from_when_tasks_begin_to_wait(monkeypatch):
 
     now, threads = [0.0], {"worker": 1}
     monkeypatch.setattr(cluster, "time", types.SimpleNamespace(monotonic=lambda: now[0]))
-    census = cluster._Census(types.SimpleNamespace(nthreads=lambda: threads))
+    census = cluster.Census(types.SimpleNamespace(nthreads=lambda: threads))
     census.check_health()
     threads.clear()
     for now[0] in (1000.0, 1059.0):  # after a slow callback

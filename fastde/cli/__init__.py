@@ -10,9 +10,16 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from fastde._version import __version__
-from fastde.cli import compare, listing, reproduce, run, study
+from fastde.cli import compare, compiling, listing, reproduce, run, study
 
-_COMMANDS = {"run": run, "list": listing, "study": study, "compare": compare, "reproduce": reproduce}
+_COMMANDS = {
+    "run": run,
+    "list": listing,
+    "study": study,
+    "compare": compare,
+    "reproduce": reproduce,
+    "compile": compiling,
+}
 
 
 class _Parser(argparse.ArgumentParser):

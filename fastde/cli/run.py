@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 import fastde
+from fastde._messages import is_terminal
 from fastde.cli.user_function import describe_failure, load_function
-from fastde.engine.progress import is_terminal
 
 HELP = "minimize a built-in problem or your own function"
 

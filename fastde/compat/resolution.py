@@ -20,5 +20,5 @@ def limit_resolution(run: Run) -> Snapping:
     _, exponents = np.frexp(state.draw_upper / 2 - state.draw_lower / 2)  # halved, against overflow
     steps = np.ldexp(1.0, np.maximum(exponents - _BITS, _LEAST_EXPONENT))
     own = Snapping(steps=steps, builder=course.builder, builder_record=course.builder_record)
-    course.builder, course.builder_record = link(build_and_snap, own, types.int64)
+    course.builder, course.builder_record = link(build_and_snap, own, types.int64, types.int64)
     return own

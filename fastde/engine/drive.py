@@ -53,14 +53,18 @@ def _gives_only_nan(run: Run, seconds: float) -> bool:
 
 
 def run_to_end(
-    run: Run, route: Route, callback: Callable[[OptimizeResult], Any] | None, watchers: Sequence[Watcher]
+    run: Run,
+    route: Route,
+    callback: Callable[[OptimizeResult], Any] | None,
+    watchers: Sequence[Watcher],
+    warns_of_nan: bool = True,
 ) -> None:
     state, course, generation = run.state, run.course, run.state.generation
     course.pauses_each_generation = callback is not None
     with contextlib.ExitStack() as stack:
         observers = [stack.enter_context(watcher) for watcher in watchers]
         step = stack.enter_context(route)
-        started, may_warn = time.monotonic(), True
+        started, may_warn = time.monotonic(), warns_of_nan
         while not course.stop:
             step()
             run.check_clock()

@@ -14,15 +14,18 @@ def _show(points: np.ndarray) -> str:
     return np.array2string(points, sys.maxsize, separator=", ", formatter=style, threshold=_MOST_SHOWN)  # type: ignore[arg-type]
 
 
+def add_note(error: BaseException, note: str) -> None:
+    if not isinstance(error, KeyboardInterrupt):
+        vars(error).setdefault("__notes__", []).append(note)  # its own method fails for a frozen dataclass
+
+
 def name_point(error: BaseException, points: np.ndarray) -> None:
     """Note the point that was being evaluated, or the batch of them."""
-    if isinstance(error, KeyboardInterrupt):
-        return
     if points.ndim == 1 or len(points) == 1:
         note = f"fastde was evaluating x = {_show(points.ravel())}"
     else:
         note = f"fastde was evaluating a batch of {len(points)} points, one in each row:\n{_show(points)}"
-    vars(error).setdefault("__notes__", []).append(note)  # `add_note` fails for a frozen dataclass
+    add_note(error, note)
 
 
 def attach_result(error: BaseException, result: OptimizeResult) -> None:

@@ -12,11 +12,6 @@ from fastde.engine.run import Run
 _INTERVAL = 0.1  # seconds between two looks at a run
 
 
-def is_terminal() -> bool:
-    """Whether standard error is one. A program with a window may have none at all."""
-    return sys.stderr is not None and sys.stderr.isatty()
-
-
 def new_bar(is_shown: bool = True, **options: Any) -> Any:
     """A tqdm bar on standard error. It heeds tqdm's own variables, such as TQDM_DISABLE."""
     from tqdm import tqdm  # slow to import

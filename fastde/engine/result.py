@@ -43,7 +43,10 @@ class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a run. `result` holds the best found so far."""
 
     def __init__(self, result: OptimizeResult) -> None:
-        super().__init__(f"interrupted after {result.nfev} evaluations, with fun = {result.fun}")
+        if np.ndim(result.nfev):
+            super().__init__(f"interrupted after {np.count_nonzero(result.nfev):,} of {len(result.nfev):,} problems")
+        else:
+            super().__init__(f"interrupted after {result.nfev} evaluations, with fun = {result.fun}")
         self.result = result
 
     def __reduce__(self) -> tuple[type, tuple[OptimizeResult]]:
@@ -117,7 +120,7 @@ def report(
     population, energies = state.points[state.rows[slots], : state.dim], state.values[slots]
     scores = state.scores[slots]
     # The best may be from a local search or an earlier start, or have given way to an equally good point.
-    if slots.size and not any((population[n] == best.x).all() for n in np.flatnonzero(scores == best.score)):
+    if slots.size and not any((population[n] == best.x).all() for n in (scores == best.score).nonzero()[0]):
         worst = scores.argmax()
         population[worst], energies[worst] = best.x, best.fun
     nfev = max(0, state.nfev + len(evaluated))

@@ -16,7 +16,7 @@ from fastde.engine.workspace import Workspace
 from fastde.kernels.running import loop, stopping
 from fastde.kernels.running.evaluation import write_noise_keys
 from fastde.kernels.searches.epochs import Epochs
-from fastde.kernels.state import LARGEST, Memory
+from fastde.kernels.state import Memory
 from fastde.variants.program import link
 from fastde.variants.searches import plan_epochs, start_small
 
@@ -47,6 +47,11 @@ class Run:
                 state, self.epochs, state.epoch_budget, is_open_ended=is_open_ended, must_converge=must_converge
             )
 
+    @property
+    def records(self) -> list[Memory]:
+        """All that changes as it goes."""
+        return [self.state, self.course, *self.program.records, *filter(None, [self._convergence])]
+
     def recycle(self) -> None:
         """Leave the memory to a later run. This one must not be used again."""
         self._workspace.give_back()
@@ -69,8 +74,7 @@ class Run:
         own: Memory
         shared = {"course": course, "epochs": self.epochs or _NO_EPOCHS}
         if stops.tol is not None:
-            widths = np.where(self.state.ranges > LARGEST / max(stops.tol, 1.0), np.inf, self.state.ranges) * stops.tol
-            rule, own = stopping.has_contracted, stopping.Contraction(tol=stops.tol, widths=widths, **shared)
+            rule, own = stopping.has_contracted, stopping.Contraction(tol=stops.tol, **shared)
         elif stops.value_spread is not None:
             relative, absolute = stops.value_spread
             rule, own = stopping.values_agree, stopping.Spread(relative=relative, absolute=absolute, **shared)  # type: ignore[assignment]
@@ -98,6 +102,13 @@ class Run:
         points = np.empty((self.course.wanted, self.settings.space.dim))
         loop.emit(self.state, self.course, points)
         return points
+
+    def keep_asked(self, count: int) -> None:
+        """Take the next points as they stand, since a release with another random stream may have given them out."""
+        state, self.course.wanted = self.state, count
+        points = state.points[state.rows[state.cursor : state.cursor + count]]
+        if ((state.lower <= points) & (points <= state.upper)).all():
+            self.course.built = state.cursor + count
 
     def noise_keys(self) -> np.ndarray:
         """The keys that decide a Problem's noise at those points."""

@@ -8,7 +8,7 @@ from scipy.optimize import Bounds
 
 from fastde._checks import real_array
 from fastde._messages import warn
-from fastde.kernels.state import LARGEST, State
+from fastde.kernels.state import LARGEST, SPACE_FIELDS, State
 
 _TRANSPOSE = ". If you have (lowers, uppers), pass scipy.optimize.Bounds(lowers, uppers)"
 
@@ -131,19 +131,23 @@ class Space:
             where = f"row {row[0]} of {name}" if row else name
             raise ValueError(f"{where} is outside the bounds: variable {j} is {value}, not in [{lower}, {upper}]")
 
-    def describe_to(self, state: State, confined: bool) -> None:
-        """Fill in the fields of the state that describe the space."""
+    def kernel_fields(self, confined: bool) -> list[np.ndarray]:
+        """The values of the state's `SPACE_FIELDS`."""
         bounds = draws = start = _widen("bounds", self.bounds, self.integral)
         if self.start is not self.bounds:
             start = _widen("init_bounds", self.start, self.integral)
             draws = np.where(np.isfinite(bounds).all(axis=0), bounds, start)
             bounds = np.clip(bounds, -LARGEST, LARGEST)
-        dim = self.dim
-        state.lower[:dim], state.upper[:dim] = bounds if confined else (-LARGEST, LARGEST)
-        state.draw_lower[:dim], state.draw_upper[:dim] = draws
-        state.start_lower[:dim], state.start_upper[:dim] = start
+        if not confined:
+            bounds = np.full_like(bounds, LARGEST)
+            bounds[0] = -LARGEST
         halves = 0.5 * draws  # whose difference cannot overflow
-        state.ranges[:dim] = 2.0 * np.minimum(halves[1] - halves[0], 0.5 * LARGEST)
+        return [*bounds, *draws, *start, 2.0 * np.minimum(halves[1] - halves[0], 0.5 * LARGEST)]
+
+    def describe_to(self, state: State, confined: bool) -> None:
+        dim = self.dim
+        for name, values in zip(SPACE_FIELDS, self.kernel_fields(confined), strict=True):
+            getattr(state, name)[:dim] = values
         state.bounds_vary = 0 if self._is_cube else -1
 
     def presented(self, points: np.ndarray) -> np.ndarray:

@@ -9,14 +9,13 @@ from collections.abc import Hashable
 import numpy as np
 
 from fastde.engine.settings import Settings
-from fastde.jit.lanes import LANES
+from fastde.jit.lanes import LANES, padded
 from fastde.jit.records import Zeros
 from fastde.kernels.running import loop
-from fastde.kernels.state import UNRANKED, State
+from fastde.kernels.state import SPACE_FIELDS, UNRANKED, State
 from fastde.variants.program import Program, assemble
 from fastde.variants.variant import REPAIRS
 
-_BY_VARIABLE = "lower upper draw_lower draw_upper start_lower start_upper ranges best_point"
 _BY_TRIAL = "targets strategies F CR differences scattered crossovers mates crossed outcomes replaced gains"
 _MOST_KEPT, _LARGEST_KEPT = 8, 1 << 21  # workspaces, and bytes in one
 
@@ -28,7 +27,7 @@ def _new_state(program: Program) -> State:
     slots, size, trials = assembly.slots, assembly.capacity, assembly.trial_room
     state = State(
         dim=assembly.dim,
-        **dict.fromkeys(_BY_VARIABLE.split(), Zeros(assembly.width)),
+        **dict.fromkeys((*SPACE_FIELDS, "best_point"), Zeros(assembly.width)),
         integral=np.pad(assembly.integral, (0, assembly.width - assembly.dim)) if assembly.integral.any() else (),
         repair=REPAIRS[variant.repair],
         size=size,
@@ -40,8 +39,8 @@ def _new_state(program: Program) -> State:
         traits=Zeros(size, assembly.traits),
         trials_each=variant.trials_each,
         **dict.fromkeys(_BY_TRIAL.split(), Zeros(trials)),
-        parents=Zeros(trials, 2 * variant.most_differences + 1),
-        weights=Zeros(trials, variant.most_differences),
+        parents=Zeros(padded(trials), 2 * variant.most_differences + 1),
+        weights=Zeros(padded(trials), variant.most_differences),
         sorting=Zeros(2, 2 * size + LANES),
         best_value=math.nan,
         best_score=UNRANKED,

@@ -7,6 +7,7 @@ that could fall out of step with the files. So a folder may be copied, and share
 import contextlib
 import functools
 import hashlib
+import multiprocessing
 import os
 import pickle
 import re
@@ -21,6 +22,7 @@ import numba
 from numba.core import compiler, config, serialize
 from numba.misc.appdirs import AppDirs
 
+from fastde._messages import is_terminal
 from fastde.jit.fingerprint import fingerprint
 
 _PACKAGE = Path(__file__).parents[1]
@@ -54,6 +56,12 @@ def _package_stamp() -> str:
     return _folder_stamp(path for folder in ("jit", "kernels") for path in (_PACKAGE / folder).rglob("*.py"))
 
 
+@functools.cache
+def _announce_compiling() -> None:
+    if is_terminal() and multiprocessing.parent_process() is None:
+        print("fastde is compiling its kernels, which takes some seconds. Later runs reuse them.", file=sys.stderr)
+
+
 def is_own(function: Any) -> bool:
     """Whether fastde defines this function, and not its user."""
     return function.__module__.startswith("fastde.")
@@ -61,6 +69,8 @@ def is_own(function: Any) -> bool:
 
 class DiskCache:
     """Stands in for Numba's cache of one function."""
+
+    unsaved: list[str] = []  # by any function, for want of a folder that takes them
 
     def __init__(self, function: Any) -> None:
         self._function, self._sources = function, None
@@ -100,6 +110,8 @@ class DiskCache:
                 content = (folder / str(name)).read_bytes()
                 if content[:_CHECKSUM] == hashlib.sha256(content[_CHECKSUM:]).digest():
                     return compiler.CompileResult._rebuild(context, *pickle.loads(content[_CHECKSUM:]))
+        if is_own(self._function):
+            _announce_compiling()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -111,6 +123,7 @@ class DiskCache:
             with contextlib.suppress(OSError):  # a full disk costs the next start its time, not this run
                 _write(folder / name, hashlib.sha256(content).digest() + content)
                 return
+        self.unsaved.append(name)
 
     def flush(self) -> None:
         """Numba calls this to recompile. Whatever could have changed gives the file another name anyway."""

@@ -54,6 +54,17 @@ def call_for_trial(typing: Any, address: Any, state: Any, own: Any, trial: Any) 
 
 
 @intrinsic
+def call_for_trials(typing: Any, address: Any, state: Any, own: Any, first: Any, last: Any) -> Any:
+    """Call a function of the trials `first` to `last - 1`."""
+    return _calling(types.none, state, own, types.int64, types.int64)
+
+
+@intrinsic
+def call_loop(typing: Any, address: Any, state: Any, course: Any, objective: Any, batches: Any) -> Any:
+    return _calling(types.none, state, course, objective, types.int64)
+
+
+@intrinsic
 def call_plain(typing: Any, address: Any, x: Any) -> Any:
     return _calling(types.float64, VECTOR)
 

@@ -37,8 +37,9 @@ class Dispatcher(CPUDispatcher):
     """Numba's dispatcher, which also knows where each signature's code is."""
 
     def __init__(self, function: Any, targetoptions: dict[str, Any], is_cached: bool) -> None:
-        is_engine = function.__module__.startswith("fastde.kernels.")
-        pipeline = Compiler if is_engine else compiler.Compiler
+        is_kernel = is_own(function) and not targetoptions["_nrt"]
+        pipeline = Compiler if is_kernel else compiler.Compiler
+        function.is_helper = is_kernel and not is_cached
         super().__init__(function, locals={}, targetoptions=targetoptions, pipeline_class=pipeline)
         self.addresses: dict[tuple[Any, ...], int] = {}
         if is_cached:
@@ -50,6 +51,8 @@ class Dispatcher(CPUDispatcher):
 
     def add_overload(self, compiled: Any) -> None:
         super().add_overload(compiled)
+        if self.py_func.is_helper:
+            return
         # At once, since code that is loaded later may have the same symbol.
         symbol = compiled.fndesc.llvm_func_name
         self.addresses[tuple(compiled.signature.args)] = compiled.library.get_pointer_to_function(symbol)
@@ -93,7 +96,7 @@ def inline(function: Function) -> Function:
 def apart(function: Function) -> Function:
     """A helper that is never merged into its caller, whose usual path then keeps its registers."""
     function.is_apart = True  # type: ignore[attr-defined]
-    return helper(function)
+    return _compiled(function, False, no_cpython_wrapper=True, forceinline=False)  # or it inherits its caller's
 
 
 def adapter(function: Function, *, from_python: bool = False) -> Function:

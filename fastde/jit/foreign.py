@@ -13,14 +13,15 @@ import numba
 import numpy as np
 from numba.core import cgutils, types
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
+from numba.np.arrayobj import load_item, populate_array
 
 from fastde.jit.calls import VECTOR, call_at, pass_on_error
 from fastde.jit.compile import adapter
 from fastde.jit.linking import COMPILE_ERRORS, code_of, parallel_code_needs_turns
 
 _NO_ARGS = types.Tuple(())
-_HEAD = 2  # words before the arguments, of which the first is the function's address
+_types: dict[Any, Any] = {}
+_HEAD = 2  # words before the arguments: the function's address, and which row it gets of those that have rows
 
 
 class Shape(NamedTuple):
@@ -30,6 +31,7 @@ class Shape(NamedTuple):
     result: Any
     star: int | None  # the parameter that collects further arguments
     content: Any  # the tuple of arguments in the parcel
+    with_rows: int  # so many of them, from the first, are arrays of which the function gets one row
     copies: bool  # the first argument is a point, and the function gets a copy that it may change or keep
 
 
@@ -47,6 +49,26 @@ def _copy(context: Any, builder: Any, value: Any) -> Any:
     return copy._getvalue()
 
 
+def _passed(content: Any, with_rows: int) -> tuple[Any, ...]:
+    """The types that the function gets."""
+    if not with_rows:
+        return content.types
+    rows = (kind.dtype if kind.ndim == 1 else kind.copy(ndim=kind.ndim - 1) for kind in content.types[:with_rows])
+    return (*rows, *content.types[with_rows:])
+
+
+def _row(context: Any, builder: Any, kind: Any, value: Any, number: Any) -> Any:
+    """`value[number]`, for a contiguous array."""
+    table = context.make_array(kind)(context, builder, value)
+    shape, strides = (cgutils.unpack_tuple(builder, sizes) for sizes in (table.shape, table.strides))
+    start = builder.gep(table.data, [functools.reduce(builder.mul, shape[1:], number)])
+    if kind.ndim == 1:
+        return load_item(context, builder, kind, start)
+    row = context.make_array(kind.copy(ndim=kind.ndim - 1))(context, builder)
+    populate_array(row, start, shape[1:], strides[1:], table.itemsize, table.meminfo)
+    return row._getvalue()
+
+
 def _fit(context: Any, builder: Any, shape: Shape, values: list[Any], kinds: list[Any]) -> list[Any]:
     """The arguments as the function's code takes them: converted, collected, and with its defaults left out."""
     if shape.star is not None:
@@ -62,12 +84,18 @@ def opener(shape: Shape) -> Any:
     @intrinsic
     def call(typing: Any, parcel: Any, leading: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            address = builder.load(builder.bitcast(args[0], cgutils.intp_t.as_pointer()))
+            head = builder.bitcast(args[0], cgutils.intp_t.as_pointer())
+            address, row = builder.load(head), builder.load(builder.gep(head, [cgutils.intp_t(1)]))
             content = builder.load(_content_at(context, builder, shape.content, args[0]))
-            values = [*cgutils.unpack_tuple(builder, args[1]), *cgutils.unpack_tuple(builder, content)]
+            further = cgutils.unpack_tuple(builder, content)
+            for n in range(shape.with_rows):
+                further[n] = _row(context, builder, shape.content[n], further[n], row)
+            values = [*cgutils.unpack_tuple(builder, args[1]), *further]
             if shape.copies:
                 values[0] = copy = _copy(context, builder, values[0])
-            values = _fit(context, builder, shape, values, [*signature.args[1], *shape.content])
+            values = _fit(
+                context, builder, shape, values, [*signature.args[1], *_passed(shape.content, shape.with_rows)]
+            )
             status, value = call_at(context, builder, address, shape.result, shape.parameters, values)
             if shape.copies:
                 context.nrt.decref(builder, VECTOR, copy)
@@ -112,6 +140,21 @@ def _release(pack: Any, memory: np.ndarray, args: tuple[Any, ...]) -> None:
     pack(memory.ctypes.data, args, True)
 
 
+def _outline(value: Any) -> Any:
+    """What decides the Numba type of the commonest values, or None."""
+    if type(value) is np.ndarray:
+        return value.dtype, value.ndim, value.flags.num
+    return type(value) if type(value) in (float, bool) or (type(value) is int and abs(value) < 2**31) else None
+
+
+def _type_of(args: tuple[Any, ...]) -> Any:
+    """`numba.typeof`, which takes longer than a short run, with a memory."""
+    outlines = tuple(map(_outline, args))
+    if None in outlines or len(_types) > 1000:
+        return numba.typeof(args)
+    return _types[outlines] if outlines in _types else _types.setdefault(outlines, numba.typeof(args))
+
+
 def _star(function: Any) -> int | None:
     code = function.py_func.__code__
     return code.co_argcount if code.co_flags & inspect.CO_VARARGS else None
@@ -126,17 +169,20 @@ def _holds_generator(kind: Any) -> bool:
 class Call:
     """`function(*leading, *args)`, compiled for these types of its `leading` arguments.
 
-    It holds `args` for as long as it lives. Their arrays are shared with Python, not copied.
+    It holds `args` for as long as it lives. Their arrays are shared with Python, not copied. Of the first
+    `with_rows` it passes one row, whose number is in the word after the one at `parcel`.
     """
 
-    def __init__(self, function: Any, role: str, leading: tuple[Any, ...], args: tuple[Any, ...] = ()) -> None:
+    def __init__(
+        self, function: Any, role: str, leading: tuple[Any, ...], args: tuple[Any, ...] = (), with_rows: int = 0
+    ) -> None:
         try:
-            content = numba.typeof(args) if args else _NO_ARGS
+            content = _type_of(args) if args else _NO_ARGS
         except (ValueError, TypeError, *COMPILE_ERRORS) as error:
             raise TypeError(
                 f"the args of an @njit {role} must be numbers, arrays, tuples or other values that Numba knows: {error}"
             ) from None
-        self.arguments, self._function, self._args = (*leading, *content), function, args
+        self.arguments, self._function, self._args = (*leading, *_passed(content, with_rows)), function, args
         try:
             self.code = code = code_of(function, self.arguments)
         except (TypeError, *COMPILE_ERRORS) as error:
@@ -145,7 +191,9 @@ class Call:
                 f"({', '.join(map(str, self.arguments))}). Fix it, or remove @njit to run it as plain Python.\n{error}"
             ) from error
         copies = leading[0] == VECTOR and not code.only_reads
-        self.shape = Shape(tuple(code.signature.args), code.signature.return_type, _star(function), content, copies)
+        self.shape = Shape(
+            tuple(code.signature.args), code.signature.return_type, _star(function), content, with_rows, copies
+        )
         self.result = types.unliteral(self.shape.result)
 
     @property

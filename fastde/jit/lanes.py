@@ -4,6 +4,8 @@ LLVM's own vectorizer leaves short rows to a scalar remainder and will not reord
 `Lanes` has neither problem, and gives the same bits on every CPU: LLVM splits the eight lanes over
 whatever registers there are. The operators + - * / abs and the comparisons work lane by lane, and a
 scalar stands for eight copies of itself. A comparison gives a `Mask`, which has & | ~.
+
+`Words` are eight int64 values, with + - & | << >> and the comparisons. They let a stage work on eight trials at once.
 """
 
 import operator
@@ -15,15 +17,18 @@ from numba.core import cgutils, config, types
 from numba.core.imputils import lower_builtin
 from numba.extending import intrinsic, models, register_model, type_callable
 
+from fastde.jit import arrays
 from fastde.jit.compile import inline
 
 LANES = 8
 
 Lanes = Any  # for annotations: these values exist only inside kernels
+Words = Any
 Mask = Any
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_WORDS = ir.VectorType(_INT64, LANES)
 _FLAGS = ir.VectorType(ir.IntType(1), LANES)
 
 
@@ -36,13 +41,15 @@ class VectorType(types.Type):
     pass
 
 
-lanes_type, mask_type = VectorType("Lanes"), VectorType("Mask")
+lanes_type, words_type, mask_type = VectorType("Lanes"), VectorType("Words"), VectorType("Mask")
+_LLVM_TYPES = {lanes_type: _DOUBLES, words_type: _WORDS, mask_type: _FLAGS}
+_BY_ELEMENT = {types.float64: lanes_type, types.int64: words_type}
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector_type: VectorType) -> None:
-        super().__init__(manager, vector_type, _DOUBLES if vector_type == lanes_type else _FLAGS)
+        super().__init__(manager, vector_type, _LLVM_TYPES[vector_type])
 
 
 def broadcast(builder: Any, scalar: Any, count: int = LANES) -> Any:
@@ -53,8 +60,9 @@ def broadcast(builder: Any, scalar: Any, count: int = LANES) -> Any:
 
 
 def _operands(context: Any, builder: Any, kinds: Any, values: Any) -> list[Any]:
+    scalar = types.int64 if words_type in kinds else types.float64
     return [
-        value if isinstance(kind, VectorType) else broadcast(builder, context.cast(builder, value, kind, types.float64))
+        value if isinstance(kind, VectorType) else broadcast(builder, context.cast(builder, value, kind, scalar))
         for kind, value in zip(kinds, values, strict=True)
     ]
 
@@ -68,20 +76,20 @@ def _lanewise(name: str) -> Callable[..., Any]:
     return lambda builder, *args: _llvm(builder, f"llvm.{name}.v{LANES}f64", _DOUBLES, *args)
 
 
-def _comparison(sign: str) -> Callable[..., Any]:
-    return lambda builder, a, b: builder.fcmp_ordered(sign, a, b)
+def _define(functions: list[Any], arity: int, emitters: dict[Any, Callable[..., Any]], result: Any = None) -> None:
+    """`emitters` has the code for each type of operand. The `result` is by default of that type too."""
 
-
-def _define(functions: list[Any], arity: int, operand: Any, result: Any, emit: Callable[..., Any]) -> None:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        emit = next(emitters[kind] for kind in signature.args if kind in emitters)
         return emit(builder, *_operands(context, builder, signature.args, args))
 
     def unary(a: Any) -> Any:
-        return result if a == operand else None
+        return result or a if a in emitters else None
 
     def binary(a: Any, b: Any) -> Any:
-        fits = all(kind == operand or isinstance(kind, types.Number) for kind in (a, b))
-        return result if fits and operand in (a, b) else None
+        operand, other = (a, b) if a in emitters else (b, a)
+        fits = other == operand or isinstance(other, types.Integer if operand == words_type else types.Number)
+        return result or operand if fits and operand in emitters else None
 
     patterns = [(VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType)]
     for function in functions:
@@ -90,19 +98,29 @@ def _define(functions: list[Any], arity: int, operand: Any, result: Any, emit: C
             lower_builtin(function, *pattern)(lower)
 
 
-_define([operator.add, operator.iadd], 2, lanes_type, lanes_type, ir.IRBuilder.fadd)
-_define([operator.sub, operator.isub], 2, lanes_type, lanes_type, ir.IRBuilder.fsub)
-_define([operator.mul, operator.imul], 2, lanes_type, lanes_type, ir.IRBuilder.fmul)
-_define([operator.truediv], 2, lanes_type, lanes_type, ir.IRBuilder.fdiv)
-_define([operator.neg], 1, lanes_type, lanes_type, ir.IRBuilder.fneg)
-_define([abs], 1, lanes_type, lanes_type, _lanewise("fabs"))
-_define([operator.lt], 2, lanes_type, mask_type, _comparison("<"))
-_define([operator.le], 2, lanes_type, mask_type, _comparison("<="))
-_define([operator.gt], 2, lanes_type, mask_type, _comparison(">"))
-_define([operator.ge], 2, lanes_type, mask_type, _comparison(">="))
-_define([operator.and_, operator.iand], 2, mask_type, mask_type, ir.IRBuilder.and_)
-_define([operator.or_, operator.ior], 2, mask_type, mask_type, ir.IRBuilder.or_)
-_define([operator.invert], 1, mask_type, mask_type, lambda builder, a: builder.xor(a, _FLAGS([1] * LANES)))
+def _define_comparison(function: Any, sign: str) -> None:
+    floats = ir.IRBuilder.fcmp_unordered if sign == "!=" else ir.IRBuilder.fcmp_ordered
+    emitters = {
+        lanes_type: lambda builder, a, b: floats(builder, sign, a, b),
+        words_type: lambda builder, a, b: builder.icmp_signed(sign, a, b),
+    }
+    _define([function], 2, emitters, mask_type)
+
+
+_Code = ir.IRBuilder
+_define([operator.add, operator.iadd], 2, {lanes_type: _Code.fadd, words_type: _Code.add})
+_define([operator.sub, operator.isub], 2, {lanes_type: _Code.fsub, words_type: _Code.sub})
+_define([operator.mul, operator.imul], 2, {lanes_type: _Code.fmul})
+_define([operator.truediv], 2, {lanes_type: _Code.fdiv})
+_define([operator.neg], 1, {lanes_type: _Code.fneg})
+_define([abs], 1, {lanes_type: _lanewise("fabs")})
+_define([operator.and_, operator.iand], 2, dict.fromkeys((mask_type, words_type), _Code.and_))
+_define([operator.or_, operator.ior], 2, dict.fromkeys((mask_type, words_type), _Code.or_))
+_define([operator.lshift], 2, {words_type: _Code.shl})
+_define([operator.rshift], 2, {words_type: _Code.lshr})  # it shifts zeros in: AVX2 has no other way
+_define([operator.invert], 1, {mask_type: lambda builder, a: builder.xor(a, _FLAGS([1] * LANES))})
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _define_comparison(getattr(operator, _name), _sign)
 
 
 def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -117,7 +135,36 @@ def splat(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    return lanes_type(mask_type, chosen, other), _generator(ir.IRBuilder.select)
+    """Lanes, unless one of the two is Words."""
+    result = words_type if words_type in (chosen, other) else lanes_type
+    return result(mask_type, chosen, other), _generator(ir.IRBuilder.select)
+
+
+@intrinsic
+def ones(typing: Any, mask: Any) -> Any:
+    """Words that are 1 where the mask is set, and otherwise 0."""
+    return words_type(mask_type), _generator(lambda builder, flags: builder.zext(flags, _WORDS))
+
+
+@intrinsic
+def splat_word(typing: Any, value: Any) -> Any:
+    return words_type(types.int64), lambda _, builder, __, args: broadcast(builder, args[0])
+
+
+@intrinsic
+def reinterpret(typing: Any, vector: Any) -> Any:
+    """The bits of Lanes as Words, or of Words as Lanes."""
+    result = words_type if vector == lanes_type else lanes_type
+    return result(vector), _generator(lambda builder, values: builder.bitcast(values, _LLVM_TYPES[result]))
+
+
+@intrinsic
+def truncate(typing: Any, lanes: Any) -> Any:
+    """The whole parts, as Words, of numbers below 2³¹."""
+    emit = _generator(
+        lambda builder, values: builder.sext(builder.fptosi(values, ir.VectorType(_INT32, LANES)), _WORDS)
+    )
+    return words_type(lanes_type), emit
 
 
 @intrinsic
@@ -171,7 +218,8 @@ def total(typing: Any, lanes: Any) -> Any:
 @intrinsic
 def lane(typing: Any, lanes: Any, index: Any) -> Any:
     """One lane's value."""
-    return types.float64(lanes_type, types.int64), lambda _, builder, __, args: builder.extract_element(*args)
+    scalar = types.int64 if lanes == words_type else types.float64
+    return scalar(lanes, types.int64), lambda _, builder, __, args: builder.extract_element(*args)
 
 
 @intrinsic
@@ -186,7 +234,8 @@ def to_mask(typing: Any, bits: Any) -> Any:
     """The mask given by an integer's lowest eight bits."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(builder.trunc(args[0], ir.IntType(LANES)), _FLAGS)
+        chosen = builder.and_(broadcast(builder, args[0]), _WORDS([1 << n for n in range(LANES)]))
+        return builder.icmp_signed("!=", chosen, _WORDS(None))
 
     return mask_type(types.int64), generate
 
@@ -202,56 +251,93 @@ def first_lanes(typing: Any, count: Any) -> Any:
     return mask_type(types.int64), lambda _, builder, __, args: _below(builder, args[0])
 
 
-def _is_vector(array: Any) -> bool:
-    return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (
-        types.float64,
-        1,
-        "C",
-    )
+def _vector_of(array: Any) -> Any:
+    """The type of eight of its elements, if it is a contiguous array of float64 or int64."""
+    is_row = isinstance(array, types.Array) and (array.ndim, array.layout) == (1, "C")
+    return _BY_ELEMENT.get(array.dtype) if is_row else None
 
 
-def _pointer(context: Any, builder: Any, array_type: Any, value: Any, start: Any, reach: int) -> Any:
-    """Where `array[start]` is, and how many elements are left from there."""
-    array = context.make_array(array_type)(context, builder, value)
+def _pointer(context: Any, builder: Any, array: Any, start: Any, reach: int, count: int = LANES) -> Any:
+    """Where `count` elements from `array[start]` on are. Bounds checking sees to the first `reach` of them."""
     if config.BOUNDSCHECK and reach:
         for index in (start, builder.add(start, _INT64(reach - 1))):
-            cgutils.do_boundscheck(context, builder, index, array.nitems)
-    pointer = builder.bitcast(builder.gep(array.data, [start]), _DOUBLES.as_pointer())
-    return pointer, builder.sub(array.nitems, start)
+            cgutils.do_boundscheck(context, builder, index, arrays.part(builder, array, "nitems"))
+    data = arrays.part(builder, array, "data")
+    return builder.bitcast(builder.gep(data, [start]), ir.VectorType(data.type.pointee, count).as_pointer())
+
+
+def _loader(reach: int, count: int = LANES) -> Any:
+    def load(typing: Any, array: Any, start: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            values = builder.load(_pointer(context, builder, args[0], args[1], reach, count), align=8)
+            return builder.shuffle_vector(values, values.type(None), ir.VectorType(_INT32, LANES)(list(range(LANES))))
+
+        return (kind(array, types.int64), generate) if (kind := _vector_of(array)) else None
+
+    return intrinsic(load)
+
+
+def _storer(reach: int, count: int = LANES) -> Any:
+    def store(typing: Any, array: Any, start: Any, vector: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            values = builder.shuffle_vector(args[2], args[2], ir.VectorType(_INT32, count)(list(range(count))))
+            builder.store(values, _pointer(context, builder, args[0], args[1], reach, count), align=8)
+
+        return (types.void(array, types.int64, kind), generate) if (kind := _vector_of(array)) else None
+
+    return intrinsic(store)
+
+
+# `load(array, start)` is `array[start : start + 8]`, all of which must exist. `store(array, start, vector)` writes it.
+load, store = _loader(LANES), _storer(LANES)
+# For a record's own array, of which only `array[start]` must exist: spare words follow each one.
+load_group, store_group = _loader(1), _storer(1)
+# Four elements, with zeros in the other lanes, for which the compiler then leaves out the work.
+load_half, store_half = _loader(LANES // 2, LANES // 2), _storer(LANES // 2, LANES // 2)
 
 
 @intrinsic
-def load(typing: Any, array: Any, start: Any) -> Any:
-    """`array[start : start + 8]`, all of which must exist."""
+def to_array(typing: Any, words: Any) -> Any:
+    """The lanes as an array on the caller's stack, from which a loop reads them faster than through `lane`."""
+    kind = types.int64[::1]
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, args[0], args[1], LANES)[0], align=8)
+        data = builder.bitcast(cgutils.alloca_once_value(builder, args[0]), _INT64.as_pointer())
+        return arrays.view(context, builder, kind, data, [_INT64(LANES)], [arrays.ITEM])
 
-    return (lanes_type(array, types.int64), generate) if _is_vector(array) else None
+    return kind(words_type), generate
 
 
 @intrinsic
-def store(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
-    """Overwrite `array[start : start + 8]`, all of which must exist."""
+def gather(typing: Any, array: Any, indices: Any) -> Any:
+    """`array[indices]`. The instruction of that name is slower than single loads on many CPUs."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = _LLVM_TYPES[signature.return_type](ir.Undefined)
+        for n in map(_INT32, range(LANES)):
+            place = arrays.element(context, builder, array, args[0], [builder.extract_element(args[1], n)])
+            values = builder.insert_element(values, builder.load(place), n)
+        return values
+
+    return (kind(array, words_type), generate) if (kind := _vector_of(array)) else None
+
+
+@intrinsic
+def store_column(typing: Any, table: Any, start: Any, column: Any, vector: Any) -> Any:
+    """Overwrite `table[start : start + 8, column]`, all of which must exist."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, array, args[0], args[1], LANES)[0], align=8)
+        for n in range(LANES):
+            place = arrays.element(context, builder, table, args[0], [builder.add(args[1], _INT64(n)), args[2]])
+            builder.store(builder.extract_element(args[3], _INT32(n)), place)
 
-    return (types.void(array, types.int64, lanes_type), generate) if _is_vector(array) else None
+    return types.void(table, types.int64, types.int64, _BY_ELEMENT[table.dtype]), generate
 
 
-@intrinsic
-def count_less(typing: Any, integers: Any, start: Any, limit: Any) -> Any:
-    """How many of the int64 values `integers[start : start + 8]`, all of which must exist, are below `limit`."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = builder.load(_pointer(context, builder, integers, args[0], args[1], LANES)[0], align=8)
-        less = builder.icmp_signed(
-            "<", builder.bitcast(lanes, ir.VectorType(_INT64, LANES)), broadcast(builder, args[2])
-        )
-        return builder.ctpop(builder.zext(builder.bitcast(less, ir.IntType(LANES)), _INT64))
-
-    return types.int64(integers, types.int64, types.int64), generate
+def _tail(context: Any, builder: Any, array: Any, start: Any) -> tuple[Any, Any, Any]:
+    """The place, alignment and mask for a masked load or store."""
+    left = builder.sub(arrays.part(builder, array, "nitems"), start)
+    return _pointer(context, builder, array, start, 0), _INT32(8), _below(builder, left)
 
 
 @intrinsic
@@ -259,11 +345,10 @@ def load_tail(typing: Any, array: Any, start: Any) -> Any:
     """`load`, with zeros in the lanes that lie past the array's end."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pointer, left = _pointer(context, builder, array, args[0], args[1], reach=0)
         name = f"llvm.masked.load.v{LANES}f64.p0"
-        return _llvm(builder, name, _DOUBLES, pointer, _INT32(8), _below(builder, left), _DOUBLES(None))
+        return _llvm(builder, name, _DOUBLES, *_tail(context, builder, *args), _DOUBLES(None))
 
-    return (lanes_type(array, types.int64), generate) if _is_vector(array) else None
+    return (lanes_type(array, types.int64), generate) if _vector_of(array) == lanes_type else None
 
 
 @intrinsic
@@ -271,11 +356,10 @@ def store_tail(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
     """`store`, without the lanes that lie past the array's end."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer, left = _pointer(context, builder, array, args[0], args[1], reach=0)
         name = f"llvm.masked.store.v{LANES}f64.p0"
-        _llvm(builder, name, ir.VoidType(), args[2], pointer, _INT32(8), _below(builder, left))
+        _llvm(builder, name, ir.VoidType(), args[2], *_tail(context, builder, args[0], args[1]))
 
-    return (types.void(array, types.int64, lanes_type), generate) if _is_vector(array) else None
+    return (types.void(array, types.int64, lanes_type), generate) if _vector_of(array) == lanes_type else None
 
 
 @inline

@@ -24,8 +24,9 @@ from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
-from numba.np.arrayobj import populate_array
 from numpy.typing import NDArray
+
+from fastde.jit import arrays
 
 Floats = Annotated[NDArray[np.float64], "float64", 1]
 FloatTable = Annotated[NDArray[np.float64], "float64", 2]
@@ -108,15 +109,15 @@ class Record:
         cls._numba_type_ = RecordType(f"{cls.__module__}.{cls.__name__}.{layout:x}", cls.fields)
 
     def __init__(self, **values: Any) -> None:
-        fields, words, arrays = self.fields, self._header_words, []
+        fields, words, placed = self.fields, self._header_words, []
         for name, value in values.items():
             if fields[name].ndim:
                 value = value if type(value) is Zeros else np.asarray(value)
                 if len(value.shape) != fields[name].ndim:
                     raise ValueError(f"{name} needs {fields[name].ndim} dimensions, not shape {value.shape}")
                 words += -words % _LINE
-                arrays.append((name, value, words))
-                words += math.prod(value.shape)
+                placed.append((name, value, words))
+                words += math.prod(value.shape) + _LINE - 1  # spare words, so that a vector may begin at any element
         memory = np.zeros(words + _LINE, np.int64)
         start = memory.ctypes.data
         skipped = -start // _WORD % _LINE
@@ -124,7 +125,7 @@ class Record:
         self.block = memory[skipped:]
         header = self.block[: self._header_words]
         self._ints, self._floats = header.data, header.view(np.float64).data
-        for name, value, offset in arrays:
+        for name, value, offset in placed:
             for word, number in enumerate((self.address + offset * _WORD, *value.shape), fields[name].word):
                 self._ints[word] = number
             if type(value) is not Zeros:
@@ -187,11 +188,9 @@ def _load_field(context: Any, builder: Any, record_type: RecordType, record: Any
     if field.target:
         return load_constant(field.word, scalar)
     shape = [load_constant(field.word + 1 + axis, cgutils.intp_t) for axis in range(field.ndim)]
-    itemsize = cgutils.intp_t(_WORD)
-    strides = [builder.mul(length, itemsize) for length in shape[1:]] + [itemsize]
-    array = context.make_array(_field_type(field))(context, builder)
-    populate_array(array, load_constant(field.word, scalar.as_pointer()), shape, strides, itemsize, None)
-    return array._getvalue()
+    strides = [builder.mul(length, arrays.ITEM) for length in shape[1:]] + [arrays.ITEM]
+    data = load_constant(field.word, scalar.as_pointer())
+    return arrays.view(context, builder, _field_type(field), data, shape, strides)
 
 
 @lower_setattr_generic(RecordType)
@@ -203,8 +202,8 @@ def _store_field(context: Any, builder: Any, signature: Any, args: Any, name: st
     builder.store(value, _word_pointer(builder, args[0], field.word, value.type))
 
 
-def row_by_number(table: str, numbers: str) -> Any:
-    """For kernels, the function `(record, n) -> record.table[record.numbers[n]]`.
+def row_by_number(table: str, numbers: str, length: str | None = None) -> Any:
+    """For kernels, the function `(record, n) -> record.table[record.numbers[n]][: record.length]`.
 
     A helper cannot do this, since without the allocator it may not return an array.
     """
@@ -215,18 +214,26 @@ def row_by_number(table: str, numbers: str) -> Any:
         row_type = table_type.copy(ndim=1)
 
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            def element(array_type: Any, name: str, *indices: Any) -> tuple[Any, Any]:
-                value = _load_field(context, builder, record_type, args[0], name)
-                array = context.make_array(array_type)(context, builder, value)
-                checked = context.enable_boundscheck
-                return array, cgutils.get_item_pointer(context, builder, array_type, array, indices, False, checked)
-
-            number = builder.load(element(numbers_type, numbers, args[1])[1])
-            rows, start = element(table_type, table, number, cgutils.intp_t(0))
-            view = context.make_array(row_type)(context, builder)
-            populate_array(view, start, [builder.extract_value(rows.shape, 1)], [rows.itemsize], rows.itemsize, None)
-            return view._getvalue()
+            rows, listed = (_load_field(context, builder, record_type, args[0], name) for name in (table, numbers))
+            number = builder.load(arrays.element(context, builder, numbers_type, listed, [args[1]]))
+            start = arrays.element(context, builder, table_type, rows, [number])
+            size = arrays.part(builder, rows, "shape", 1)
+            if length is not None:
+                size = _load_field(context, builder, record_type, args[0], length)
+            return arrays.view(context, builder, row_type, start, [size], [arrays.ITEM])
 
         return row_type(record_type, types.int64), generate
 
     return row
+
+
+@intrinsic
+def words_at(typing: Any, address: Any, count: Any) -> Any:
+    """For kernels, the int64 array at an address."""
+    kind = types.int64[::1]
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = builder.inttoptr(args[0], arrays.INT64.as_pointer())
+        return arrays.view(context, builder, kind, data, [args[1]], [arrays.ITEM])
+
+    return kind(types.int64, types.int64), generate

@@ -4,6 +4,7 @@ Work that threads share takes a key from here, and derives one stream per trial 
 """
 
 import math
+from typing import Any
 
 from fastde.jit.bits import derive, to_index, to_unit
 from fastde.jit.compile import inline
@@ -55,12 +56,17 @@ def normal_in_unit(state: State, mean: float, deviation: float) -> float:
 
 
 @inline
-def cauchy(state: State, centre: float, scale: float) -> float:
-    """A Cauchy deviate, tan 2y for a uniform y. Padé's approximation of tan y is good to 2e-8, and far cheaper."""
-    y = 0.5 * math.pi * (uniform(state) - 0.5)
+def to_cauchy(share: Any) -> Any:
+    """A uniform number, or Lanes of them, as Cauchy deviates tan 2y. Padé's approximation of tan y is good to 2e-8."""
+    y = 0.5 * math.pi * (share - 0.5)
     square = y * y
     sine, cosine = y * (945.0 + square * (square - 105.0)), 945.0 + square * (15.0 * square - 420.0)  # times one factor
-    return centre + scale * 2.0 * sine * cosine / (cosine * cosine - sine * sine)
+    return 2.0 * sine * cosine / (cosine * cosine - sine * sine)
+
+
+@inline
+def cauchy(state: State, centre: float, scale: float) -> float:
+    return centre + scale * to_cauchy(uniform(state))
 
 
 @inline

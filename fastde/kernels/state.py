@@ -11,7 +11,7 @@ import numpy as np
 
 from fastde.jit.bits import float_bits
 from fastde.jit.compile import helper, inline
-from fastde.jit.lanes import LANES, load, store
+from fastde.jit.lanes import LANES, Lanes, Words, load, reinterpret, store, where
 from fastde.jit.records import Floats, FloatTable, Ints, IntTable, Record, row_by_number
 
 BINOMIAL, EXPONENTIAL, NO_CROSSOVER = range(3)
@@ -21,6 +21,8 @@ WORSE, TIED, BETTER = range(3)
 INFEASIBLE = 0x7FF0_0000_0000_0001  # the first score above that of +inf
 UNRANKED = 0x7FFF_FFFF_FFFF_FFFF  # the score of NaN
 LARGEST = float(np.finfo(np.float64).max)
+
+SPACE_FIELDS = ("lower", "upper", "draw_lower", "draw_upper", "start_lower", "start_upper", "ranges")
 
 # What a checkpoint keeps of a record: each field's name, and its lowest and highest valid value.
 Saved = dict[str, tuple[float, float] | None]
@@ -152,7 +154,15 @@ def score_of(value: float, violation: float) -> int:
     return bits ^ ((bits >> 63) & UNRANKED)
 
 
+@inline
+def scores_of(values: Lanes) -> Words:
+    """The same for eight feasible points."""
+    bits = reinterpret(values + 0.0)
+    return where(values != values, UNRANKED, where(bits < 0, UNRANKED - bits, bits))
+
+
 point = row_by_number("points", "rows")  # point(state, slot)
+variables = row_by_number("points", "rows", "dim")  # the same without its padding
 
 
 @inline

@@ -11,7 +11,7 @@ import cloudpickle
 from fastde._checks import whole_number
 from fastde._messages import import_extra
 from fastde.engine.workers import read_workers
-from fastde.engine.workers.executors import Replays, completed, own_processes
+from fastde.engine.workers.executors import Replays, completed, own_processes, submit_now
 from fastde.studies.cases import Case, compile_case
 from fastde.studies.task import Failed, Finished, Task
 
@@ -38,12 +38,6 @@ def outcomes(pool: Pool, tasks: Sequence[Task]) -> Generator[tuple[Task, Outcome
             yield tasks[n], outcome
             if isinstance(outcome, Finished):
                 replays.note(outcome.streams)
-
-
-def _settled(outcome: Outcome) -> "Future[Outcome]":
-    future: Future[Outcome] = Future()
-    future.set_result(outcome)
-    return future
 
 
 def _outcome(future: "Future[Outcome]") -> Outcome:
@@ -73,7 +67,7 @@ def open_pool(workers: Any, scheduler: str | None, cases: Sequence[Case]) -> Ite
         _check_sendable(cases)
         yield _dask_pool(workers)
     elif (count := _count(workers)) == 1:
-        yield Pool(lambda task: _settled(task()), 1)
+        yield Pool(submit_now, 1)
     elif not needs_python:
         with _threads(count) as pool:
             yield pool

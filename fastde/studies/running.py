@@ -8,7 +8,8 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from fastde._checks import number, whole_number
-from fastde.engine.progress import is_terminal, new_bar
+from fastde._messages import is_terminal
+from fastde.engine.progress import new_bar
 from fastde.problems import Problem
 from fastde.studies.cases import Case, resolve_cases
 from fastde.studies.folder import FAILURES, MOST_RUNS, Row, RunKey, StoredStudy, StudyWriter

@@ -140,7 +140,17 @@ class Assembly:
     def need_leader(self) -> None:
         self.add(Moment.RANK, ranking.find_leader)
 
+    def need_top(self, share: float) -> None:
+        """Only this share of `state.order` need be right."""
+        if self.variant.updating == "immediate":
+            self.need_ranks()
+            return
+        own = self.once("top", ranking.Top)
+        own.share = max(own.share, share)
+        self.add(Moment.RANK, ranking.rank_top, own)
+
     def need_ranks(self) -> None:
+        self.omitted.add(ranking.rank_top)
         self.add(Moment.RANK, ranking.rank_population)
         if self.variant.updating == "immediate":
             self.add(Moment.SELECTED, ranking.rerank_winner)

@@ -59,6 +59,7 @@ class Rand(Block):
     """A uniform individual other than the target and those already drawn."""
 
     word, is_random, is_distinct = "rand", True, True
+    lane_code = parents.RAND
 
     def install(self, assembly: Assembly) -> Drawing:
         return parents.RAND
@@ -76,7 +77,7 @@ class Anyone(Block):
 class Current(Block):
     """The target."""
 
-    word = "current"
+    word, lane_code = "current", parents.CURRENT
 
     def install(self, assembly: Assembly) -> Drawing:
         return parents.CURRENT
@@ -85,7 +86,7 @@ class Current(Block):
 class Base(Block):
     """The individual that was chosen as the base, once more."""
 
-    word = "base"
+    word, lane_code = "base", parents.BASE
 
     def install(self, assembly: Assembly) -> Drawing:
         return parents.BASE
@@ -94,7 +95,7 @@ class Base(Block):
 class Best(Block):
     """The best individual."""
 
-    word, is_best = "best", True
+    word, is_best, lane_code = "best", True, parents.BEST
 
     def install(self, assembly: Assembly) -> Drawing:
         assembly.need_leader()
@@ -110,7 +111,10 @@ class _Share(Block):
         self._settle(p=number(f"the share p of {self.word}", self.p, 0, 1, above=True))
 
     def install(self, assembly: Assembly) -> Drawing:
-        assembly.need_ranks()
+        if self.lane_code is None:
+            assembly.need_ranks()
+        else:
+            assembly.need_top(self.p)
         return self.draw[0], blocks.Amount(value=self.p)
 
 
@@ -118,6 +122,7 @@ class Top(_Share):
     """A uniform one of the best `p` of the population, at least two."""
 
     word, is_best, draw = "top", True, (blocks.draw_top,)
+    lane_code = parents.TOP
 
 
 class Worst(_Share):
@@ -130,6 +135,7 @@ class RandomTop(_Share):
     """`top` with a share that is uniform between 2/NP and `p` (SHADE)."""
 
     word, is_best, draw = "random_top", True, (blocks.draw_random_top,)
+    lane_code = parents.RANDOM_TOP
 
 
 class FallingTop(_Share):
@@ -256,6 +262,7 @@ class Archived(Block):
     rate: float = 1.0
     overwrites: bool = False
     word, is_random, is_distinct = "archived", True, True
+    lane_code = parents.ARCHIVED
 
     def __post_init__(self) -> None:
         self._settle(rate=number("archive", self.rate, 0, 1000), overwrites=flag("overwrites", self.overwrites))

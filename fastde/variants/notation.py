@@ -31,6 +31,7 @@ class Block(Description):
     is_random: ClassVar[bool] = False  # any individual might come up
     is_distinct: ClassVar[bool] = False  # it uses up an individual, which later blocks then avoid
     is_best: ClassVar[bool] = False  # it aims at the best
+    lane_code: ClassVar[int | None] = None  # by which the picker of eight trials at once knows it, if it does
 
     def install(self, assembly: Assembly) -> Drawing:
         raise NotImplementedError

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
+from fastde.jit.lanes import LANES
 from fastde.jit.linking import COMPILE_ERRORS, address_of
-from fastde.kernels.generation import build, parents, population, selection
+from fastde.jit.records import Zeros
+from fastde.kernels.generation import build, parents, population, selection, short_rows
 from fastde.kernels.state import Memory, State
 from fastde.variants.assembly import NO_MEMORY, Assembly, Moment, Step
-from fastde.variants.blocks import rand
-from fastde.variants.modifiers import Directed
+from fastde.variants.blocks import Archived
+from fastde.variants.compiled import CompiledControl
 from fastde.variants.notation import CROSSOVERS
 from fastde.variants.operators import FittestBase
 from fastde.variants.variant import Variant
@@ -47,9 +49,7 @@ def _tables(variant: Variant) -> dict[str, Any]:
             times_K[d, strategy] = "K" in term.scale.symbols
             scattered[strategy] |= ("J" in term.scale.symbols) << d
     differences = [len(mutation.differences) for mutation in variant.mutations]
-    is_plain = set(variant.blocks) == {rand} and len(set(differences)) == 1 and not variant.has(Directed)
     return {
-        "plain_positions": is_plain * (2 * differences[0] + 1),
         "uses_K": bool(times_K.any()),
         "differences": differences,
         "scattered": scattered,
@@ -61,21 +61,63 @@ def _tables(variant: Variant) -> dict[str, Any]:
     }
 
 
+def _is_one_batch(variant: Variant) -> bool:
+    """Whether a generation is one batch of one trial each, in which only fastde's own stages have a say."""
+    is_own = variant.is_built_in and not isinstance(variant.control, CompiledControl)
+    return is_own and variant.updating == "deferred" and variant.trials_each == 1
+
+
+def _picks_in_lanes(variant: Variant) -> bool:
+    if not _is_one_batch(variant) or len(variant.mutations) > 1:
+        return False
+    (mutation,) = variant.mutations
+    distinct = [block for block in mutation.blocks if block.is_distinct]
+    return (
+        all(block.lane_code is not None for block in mutation.blocks)
+        and not any(isinstance(block, Archived) for block in distinct[:-1])
+        and not any("K" in term.scale.symbols for term in mutation.differences)
+    )
+
+
+def _builder(variant: Variant, dim: int) -> Any:
+    terms = [term for mutation in variant.mutations for term in mutation.differences]
+    is_usual = (
+        variant.is_built_in
+        and variant.updating == "deferred"
+        and variant.most_differences <= 2
+        and all(strategy.crossover == "bin" for strategy in variant.strategies)
+        and not any("J" in term.scale.symbols for term in terms)
+    )
+    if is_usual and dim <= short_rows.MOST_VARIABLES:
+        return short_rows.builder_for(dim)
+    return build.build_and_reflect if dim >= build.LONG_ROW and variant.repair == "reflect" else build.build_trials
+
+
 def _formulas(assembly: Assembly, records: list[Memory]) -> parents.Formulas:
     variant: Variant = assembly.variant
-    blocks, block_records = [], []
+    blocks, block_records, in_lanes = [], [], _picks_in_lanes(variant)
     for mutation in variant.mutations:
         drawings = [block.install(assembly) for block in mutation.blocks]
+        records += [drawing[1] for drawing in drawings if not isinstance(drawing, int)]
+        if in_lanes:
+            drawings = [block.lane_code or 0 for block in mutation.blocks]
         for d, term in enumerate(mutation.differences):
             if term.directed and not variant.has(FittestBase):  # a later stage chooses them, and none looks before
                 drawings[2 * d + 1] = drawings[2 * d + 2] = parents.CURRENT
-        records += [drawing[1] for drawing in drawings if not isinstance(drawing, int)]
         links = [(drawing, 0) if isinstance(drawing, int) else link(*drawing, types.int64) for drawing in drawings]
         links += [(parents.CURRENT, 0)] * (2 * variant.most_differences + 1 - len(links))
         blocks.append([address for address, _ in links])
         block_records.append([address for _, address in links])
     batch_size = variant.trials_each if variant.updating == "immediate" else assembly.trial_room
-    return parents.Formulas(batch_size=batch_size, blocks=blocks, block_records=block_records, **_tables(variant))
+    first = variant.mutations[0].blocks
+    return parents.Formulas(
+        batch_size=batch_size,
+        blocks=blocks,
+        block_records=block_records,
+        shares=[getattr(block, "p", 0.0) if in_lanes else 0.0 for block in first],
+        places=Zeros(LANES * (len(first) + 1)),
+        **_tables(variant),
+    )
 
 
 def _add_jump(assembly: Assembly, moment: Moment, stage: Any, destination: Moment) -> None:
@@ -94,7 +136,7 @@ def assemble(variant: Variant, is_free: np.ndarray, integral: np.ndarray, size: 
         assembly.add(Moment.ADMIT, population.admit_opposites)
     records: list[Memory] = []
     formulas = assembly.once("formulas", lambda: _formulas(assembly, records))
-    assembly.add(Moment.PICK, parents.pick_parents, formulas)
+    assembly.add(Moment.PICK, parents.pick_in_lanes if _picks_in_lanes(variant) else parents.pick_parents, formulas)
     assembly.add(Moment.EVALUATE, selection.hand_out_trials)
     if variant.updating == "immediate":
         _add_jump(assembly, Moment.NEXT_BATCH, selection.continue_generation, Moment.MEASURE)
@@ -102,7 +144,8 @@ def assemble(variant: Variant, is_free: np.ndarray, integral: np.ndarray, size: 
     for part in variant.parts:
         part.install(assembly)
     if not any(step.moment == Moment.SELECT for step in assembly.steps):
-        assembly.add(Moment.SELECT, selection.select, selection.Selection(accepts_ties=variant.ties == "accept"))
+        select = selection.select_in_lanes if _is_one_batch(variant) else selection.select
+        assembly.add(Moment.SELECT, select, selection.Selection(accepts_ties=variant.ties == "accept"))
     _add_jump(assembly, Moment.END, selection.end_generation, Moment.ARRANGE)
 
     steps = sorted((step for step in assembly.steps if step.stage not in assembly.omitted), key=lambda s: s.moment)
@@ -112,4 +155,5 @@ def assemble(variant: Variant, is_free: np.ndarray, integral: np.ndarray, size: 
     records += [step.own for step in steps]
     addresses = [link(step.stage, step.own) for step in steps]
     distinct = [record for record in dict.fromkeys(records) if record is not NO_MEMORY]
-    return Program(assembly, steps, addresses, link(build.build_trial, NO_MEMORY, types.int64), distinct)
+    builder = link(_builder(variant, assembly.dim), NO_MEMORY, types.int64, types.int64)
+    return Program(assembly, steps, addresses, builder, distinct)

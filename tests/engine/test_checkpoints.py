@@ -398,7 +398,7 @@ def test_a_dense_web_of_objects_has_a_fingerprint():
 
 def test_an_edited_objective_is_probed_only_at_points_that_were_kept(tmp_path):
     """With long rows, the compiled loop builds the next trial over one that has lost."""
-    options = {"method": "rand/1/bin", "rng": 1, "bounds": [(-5, 5)] * 64}
+    options = {"method": "rand/1/bin", "rng": 1, "bounds": [(-5, 5)] * 256}
     first, edited = numba.njit(lambda x: (x * x).sum()), numba.njit(lambda x: 0.0 + (x * x).sum())
     fastde.minimize(first, max_evals=1070, checkpoint=tmp_path / "run", **options)
     resumed = fastde.minimize(edited, max_evals=2000, checkpoint=tmp_path / "run", **options)

@@ -72,10 +72,10 @@ def test_no_kernel_reads_out_of_bounds():
 
         # The checking is on in the kernels: for a row, for an element, and for a vector of coordinates.
         def spoil_row(state): state.rows[state.capacity] = len(state.rows)
-        def spoil_element(state): state.targets[0] = len(state.scores)
+        def spoil_element(state): state.mates[0] = len(state.scores)
         def spoil_vector(state): state.dim += 8
         for spoil in spoil_row, spoil_element, spoil_vector:
-            optimizer = fastde.Optimizer(engine_support.BOX, method="rand/1/bin", pop_size=8)
+            optimizer = fastde.Optimizer(engine_support.BOX, method="rand/1/exp", pop_size=8)
             optimizer.ask()
             optimizer.tell(range(8))
             spoil(optimizer._run.state)
@@ -103,8 +103,8 @@ def laborious_bowl(x):
 @pytest.mark.parametrize("method", ["auto", "jade+aux+dm", "code", "ode", "lsrtde", "jade(updating=immediate)+dm"])
 @pytest.mark.filterwarnings("ignore:.*updates immediately")
 def test_long_rows_are_reused_without_changing_a_bit(method):
-    """From 64 variables on, and on threads, the compiled loop builds trials over those that have lost."""
-    options = {"bounds": [(-5, 5)] * 70, "method": method, "pop_size": 30, "max_evals": 4003, "rng": 1}
+    """From 256 variables on, and on threads, the compiled loop builds trials over those that have lost."""
+    options = {"bounds": [(-5, 5)] * 260, "method": method, "pop_size": 30, "max_evals": 4003, "rng": 1}
     expected = fastde.minimize(lambda rows: [laborious_bowl(x) for x in rows], vectorized=True, **options)
     for workers in (1, 2, 5):
         found = fastde.minimize(laborious_bowl, workers=workers, **options)

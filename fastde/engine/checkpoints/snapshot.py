@@ -38,7 +38,8 @@ def _fields(run: Run) -> Iterator[tuple[str, Memory, str]]:
 
 
 def _step_names(run: Run) -> list[str]:
-    return _numbered([step.stage.__name__ for step in run.program.steps])
+    """A stage that works on eight trials at once goes by the name of the one that it stands for."""
+    return _numbered([step.stage.__name__.removesuffix("_in_lanes") for step in run.program.steps])
 
 
 def capture(run: Run) -> tuple[dict[str, Any], Arrays]:

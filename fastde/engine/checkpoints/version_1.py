@@ -17,10 +17,14 @@ _MOVED = {
 }
 # Fields that are new, with the values that keep the old behaviour.
 _ADDED = {"Course1.least_rise": 0.0, "Epochs1.has_collapsed": 0}
+# Tables whose rows are now filled up to a multiple of eight.
+_PADDED = ("State1.parents", "State1.weights")
 
 
 def translate(header: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
     records = {key.partition(".")[0] for key in arrays}
     translated = {_MOVED.get(key, key): array for key, array in arrays.items()}
     translated |= {key: np.array(value) for key, value in _ADDED.items()}
+    for key in _PADDED:
+        translated[key] = np.pad(translated[key], [(0, -len(translated[key]) % 8), (0, 0)])
     return header, {key: array for key, array in translated.items() if key.partition(".")[0] in records}

@@ -84,6 +84,7 @@ class Evaluator:
     args: tuple[Any, ...] = ()
     vectorized: bool = False
     constraints: tuple[Constraint, ...] = ()
+    with_rows: int = 0  # so many of the args are tables with a row for each of many problems
 
     as_value = staticmethod(as_value)
     has_vectorized_constraints = False
@@ -94,7 +95,7 @@ class Evaluator:
     @functools.cached_property
     def _call(self) -> Call | None:
         points = types.float64[:, ::1] if self.vectorized else VECTOR
-        return Call(self.func, "objective", (points,), self.args) if is_compiled(self.func) else None
+        return Call(self.func, "objective", (points,), self.args, self.with_rows) if is_compiled(self.func) else None
 
     @functools.cached_property
     def _calls(self) -> list[Call]:

@@ -24,16 +24,18 @@ class Linked(NamedTuple):
     work_size: int = 0
 
 
-def read_objective(func: Any, args: Any, vectorized: bool) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+def read_objective(
+    func: Any, args: Any, vectorized: bool, has_further_args: bool = False
+) -> tuple[Callable[..., Any], tuple[Any, ...]]:
     args = args if isinstance(args, tuple) else () if args is None else (args,)
     if is_c_function(func):
-        if args or vectorized:
+        if args or has_further_args or vectorized:
             raise ValueError("a C objective takes one point and no args. Pass data as a LowLevelCallable's user_data")
         return CFunction(func), args
     if not callable(func):
         hint = f" For a built-in problem, pass fastde.problems.get({func!r}, dim)." * isinstance(func, str)
         raise TypeError(f"func must be callable, not {func!r}.{hint}")
-    if isinstance(func, CompiledObjective) and args:
+    if isinstance(func, CompiledObjective) and (args or has_further_args):
         raise ValueError(f"{func!r} takes no args")
     return func, args
 

@@ -1,6 +1,7 @@
 """The route for compiled objectives: whole generations run without Python and without the GIL."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 
 from fastde.engine.failures import name_point
 from fastde.engine.objectives.kinds import Linked
@@ -43,10 +44,18 @@ class CompiledRoute:
         """Make about so many on this thread, unless a pause or the end comes first."""
         state, course = self.run.state, self.run.course
         batches, course.wanted = max(1, evaluations // course.wanted), min(course.wanted, evaluations)
+        with self.stepping():
+            self._loop(state, course, self.objective, batches)
+
+    @contextlib.contextmanager
+    def stepping(self) -> Iterator[None]:
+        state, course = self.run.state, self.run.course
         course.pause = 0
         try:
-            self._loop(state, course, self.objective, batches)
+            yield
         except BaseException as error:
-            if not course.is_between_batches:
+            if not course.is_between_batches and state.cursor < state.batch_stop:
                 name_point(error, self.run.points_in(state.cursor))
+                for slot in range(state.batch_start, state.cursor):  # their scores may still be missing
+                    loop.note_result(state, slot, state.values[slot], state.violations[slot])
             raise

@@ -47,7 +47,7 @@ class ThreadedRoute(CompiledRoute):
         is_worth_it = self._cost > _LEAST_COST and (course.max_evals - before) * self._cost > _LEAST_WORK
         is_shared = is_worth_it and course.wanted > 1
         if is_shared and self._pool is None:
-            self._hire()
+            self.hire()
         started = time.perf_counter()
         if is_shared:
             self._work_together()
@@ -63,7 +63,8 @@ class ThreadedRoute(CompiledRoute):
         else:
             self._allowance, self._cost = max(1, int(_SLICE * count / took)), took / count
 
-    def _hire(self) -> None:
+    def hire(self) -> None:
+        """Have the threads and their kernels ready."""
         started = time.monotonic()
         self._crew = sharing.Crew(counters=Zeros(sharing.COUNTERS), at_work=np.full((self.threads, LANES), -1))
         self._records = self.run.state, self.run.course, self.objective, self._crew

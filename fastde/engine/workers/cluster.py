@@ -18,7 +18,7 @@ _PATIENCE = 60.0  # seconds that a cluster which has lost all its workers gets t
 _OVERHEAD = 5e-3
 
 
-class _Census:
+class Census:
     """Counts a cluster's threads, at most once a second."""
 
     def __init__(self, client: Any) -> None:
@@ -58,7 +58,7 @@ def dask_pool(client: Any, job: Job) -> Iterator[Pool]:
             lambda call: executor.submit(call.func, *call.args), task, chunks, check_health=census.check_health
         )
 
-    executor, census = client.get_executor(pure=False), _Census(client)
+    executor, census = client.get_executor(pure=False), Census(client)
     plugin, task = Held(job.payload), functools.partial(remote.serve_on_dask, job.name)
     try:
         client.register_plugin(plugin, name=job.name)

@@ -36,6 +36,18 @@ class Portable:
         return pickle.loads, (self._pickled,)
 
 
+def pool_size(executor: Any) -> int:
+    """An executor need not tell its size, in which case this is a guess."""
+    return getattr(executor, "_max_workers", None) or loky.cpu_count()
+
+
+def submit_now(call: Callable[[], Any]) -> futures.Future[Any]:
+    """Stands in for an executor where there is one worker."""
+    future: futures.Future[Any] = futures.Future()
+    future.set_result(call())
+    return future
+
+
 def _submitted(submit: Submit, item: Any) -> futures.Future[Any]:
     try:
         return submit(item)
@@ -55,13 +67,13 @@ def completed(
     """Each item's number and future, as they end, with at most `window` unfinished. Closing it cancels those."""
     ended: queue.SimpleQueue[futures.Future[Any]] = queue.SimpleQueue()
     pending: dict[futures.Future[Any], int] = {}
-    waiting = list(enumerate(items))[::-1]
+    waiting, is_drained = enumerate(items), False
     try:
-        while waiting or pending:
-            if waiting and len(pending) < window and ended.empty():
-                n, item = waiting.pop()
-                pending[future := _submitted(submit, item)] = n
-                future.add_done_callback(ended.put)
+        while pending or not is_drained:
+            if not is_drained and len(pending) < window and ended.empty():
+                if not (is_drained := (following := next(waiting, None)) is None):
+                    pending[future := _submitted(submit, following[1])] = following[0]  # type: ignore[index]
+                    future.add_done_callback(ended.put)
                 continue
             try:
                 future = ended.get(timeout=_POLL)

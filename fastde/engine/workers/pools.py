@@ -6,10 +6,8 @@ from collections.abc import Callable, Iterator
 from concurrent import futures
 from typing import Any
 
-import loky
-
 from fastde.engine.workers import remote
-from fastde.engine.workers.executors import Portable, Submit, completed, own_processes
+from fastde.engine.workers.executors import Portable, Submit, completed, own_processes, pool_size
 from fastde.engine.workers.sharing import Job, Pool, Replies
 
 
@@ -26,7 +24,7 @@ def run_on_executor(submit: Submit, task: Callable[..., Any], chunks: list[remot
 
 @contextlib.contextmanager
 def executor_pool(executor: Any, job: Job) -> Iterator[Pool]:
-    size = getattr(executor, "_max_workers", None) or loky.cpu_count()
+    size = pool_size(executor)
     yield Pool(functools.partial(run_on_executor, executor.submit), lambda: size)
 
 
@@ -76,5 +74,5 @@ def map_pool(mapper: Callable[..., Any], job: Job) -> Iterator[Pool]:
         if count != len(chunks):
             raise ValueError("a map-like workers(function, items) must give function(item) for each item, in order")
 
-    size = getattr(getattr(mapper, "__self__", None), "_max_workers", None) or loky.cpu_count()
+    size = pool_size(getattr(mapper, "__self__", None))
     yield Pool(run, lambda: size)

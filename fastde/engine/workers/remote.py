@@ -149,16 +149,19 @@ def _portable(error: BaseException) -> Any:
     return type("Portable", (), {"__reduce__": lambda _: (_rebuild, parts)})()
 
 
+def sendable(error: BaseException) -> Any:
+    note = "In the worker:\n" + "".join(traceback.format_exception(error)).rstrip()
+    vars(error).setdefault("__notes__", []).append(note)
+    return _portable(error)
+
+
 def answer(load: Callable[[], Any], chunk: Chunk) -> bytes:
     """A reply as bytes, since the pool's own pickler may not know the classes of the user's script."""
     try:
         results, levels, seconds, error, streams = attempt(load(), chunk)
     except BaseException as raised:
         results, levels, seconds, error, streams = [], [], 0.0, raised, []
-    if error is not None:
-        note = "In the worker:\n" + "".join(traceback.format_exception(error)).rstrip()
-        vars(error).setdefault("__notes__", []).append(note)
-    return cloudpickle.dumps((results, levels, seconds, None if error is None else _portable(error), streams))
+    return cloudpickle.dumps((results, levels, seconds, None if error is None else sendable(error), streams))
 
 
 def _held_jobs() -> dict[str, Any]:

@@ -1,55 +1,17 @@
-"""Mutation, crossover and repair: all the per-coordinate work of every variant."""
+"""Mutation and crossover for any plan. With `short_rows.py`, this is all the per-coordinate work of every variant."""
 
 from fastde.jit.bits import CERTAIN, FLIPS, coin_flips, count_bits, derive, to_index, unit_lanes
 from fastde.jit.compile import apart, inline, stage
-from fastde.jit.lanes import LANES, Lanes, first_lanes, load, store, to_bits, to_mask, where
-from fastde.kernels.state import BINOMIAL, EXPONENTIAL, MIDPOINT, REDRAW, REFLECT, Memory, State, point
+from fastde.jit.lanes import LANES, load, splat, store, to_bits, to_mask, where
+from fastde.kernels.generation.repair import is_inside, reflect, repair
+from fastde.kernels.state import BINOMIAL, EXPONENTIAL, Memory, State, point
 
-# A trial's key is itself a random word, and its stream gives the flips. Further streams come from negative
-# counters: difference d scatters with stream _SCATTER - d.
-_REDRAW, _SCATTER = -2, -3
+# A trial's key is itself a random word, and its stream gives the flips. Difference d scatters with stream _SCATTER - d.
+_SCATTER = -3
 _ALL_FLIPS = (1 << FLIPS) - 1
-_CERTAIN_CR = 1.0 - 0.5 / CERTAIN
 # Below this CR most groups of eight coordinates take nothing from the mutant, and skipping them pays.
 _SPARSE = 1 / 32
-
-
-@inline
-def clip(lanes: Lanes, lower: Lanes, upper: Lanes) -> Lanes:
-    """The nearest values inside the bounds. NaN becomes the lower bound."""
-    raised = where(lanes > lower, lanes, lower)
-    return where(raised < upper, raised, upper)
-
-
-@inline
-def between(lower: Lanes, upper: Lanes, share: Lanes) -> Lanes:
-    """Interpolation that cannot overflow, and that rounding cannot carry outside."""
-    return clip(lower * (1.0 - share) + upper * share, lower, upper)
-
-
-@inline
-def _mend(u: Lanes, lower: Lanes, upper: Lanes, mended: Lanes) -> Lanes:
-    return where((u >= lower) & (u <= upper), u, clip(mended, lower, upper))
-
-
-@apart
-def repair(state: State, k: int, key: int) -> None:
-    """Bring the coordinates of trial `k` that left the bounds back inside."""
-    trial, target = point(state, state.capacity + k), point(state, state.targets[k])
-    rule, varying, key, j = state.repair, state.bounds_vary, derive(key, _REDRAW), 0
-    while j < trial.size:
-        at = j if j + LANES >= trial.size else j & varying
-        u, lower, upper = load(trial, j), load(state.lower, at), load(state.upper, at)
-        mended = clip(u, lower, upper)
-        if rule == REFLECT:
-            mended = clip(mended + (mended - u), lower, upper)
-        elif rule == MIDPOINT:
-            mended = _mend(u, lower, upper, 0.5 * mended + 0.5 * load(target, j))
-        elif rule == REDRAW:
-            drawn = between(load(state.draw_lower, at), load(state.draw_upper, at), unit_lanes(key, j >> 3))
-            mended = _mend(u, lower, upper, drawn)
-        store(trial, j, mended)
-        j += LANES
+LONG_ROW = 256  # variables
 
 
 @inline
@@ -83,73 +45,91 @@ def _add_difference(state: State, k: int, d: int, base: int, key: int) -> None:
 
 
 @inline
-def _cross(state: State, k: int, key: int, base: int, d: int, terms: int, flipping: bool, sparse: bool) -> bool:
+def _cross(state: State, k: int, key: int, base: int, d: int, terms: int, is_usual: bool, reflects: bool) -> None:
     """Cross the mate with the mutant: slot `base` plus no, one or two `terms` from difference `d` on.
 
-    Tells whether the trial is inside the bounds. Callers pass constants, for which the tests in the loop vanish.
+    `is_usual` means binomial and not sparse. Callers pass constants, for which the tests in the loop vanish.
     """
-    dim, parents, varying, e = state.dim, state.parents[k], state.bounds_vary, d + (terms > 1)
+    dim, parents, e = state.dim, state.parents[k], d + (terms > 1)
     trial, source, mate = point(state, state.capacity + k), point(state, base), point(state, state.mates[k])
     a1, b1, weight1 = point(state, parents[2 * d + 1]), point(state, parents[2 * d + 2]), state.weights[k, d]
     a2, b2, weight2 = point(state, parents[2 * e + 1]), point(state, parents[2 * e + 2]), state.weights[k, e]
 
     # Binomial crossover takes coordinate `start` and its flips. The others take the cyclic run from there to `stop`.
     threshold, start, stop = int(state.CR[k] * CERTAIN + 0.5), to_index(key, dim), 0
+    flipping = is_usual or state.crossovers[k] == BINOMIAL
     if not flipping:
         is_partial = state.crossovers[k] == EXPONENTIAL and threshold < CERTAIN
         stop = start + (_run_length(key, threshold, dim) if is_partial else dim)
 
-    outside, crossed, group, j = first_lanes(0), 0, 0, 0
+    skips, crossed, j = not is_usual and dim > 2 * FLIPS, 0, 0
+    faults = splat(0.0)  # not a Mask, which AVX2 would pack and unpack in each turn
+    flips = coin_flips(key, 0, threshold) if flipping else 0
     while j < dim:
         if flipping:
-            bits = coin_flips(key, group, threshold) | (start >> 5 == group) << (start & 31)
+            bits = flips | (_ALL_FLIPS if threshold >= CERTAIN else 0)
+            bits |= ((start ^ j) < FLIPS) << (start & 31)
         else:
             bits = _bits_below(stop - j) & ~_bits_below(start - j) | _bits_below(stop - dim - j)
         end = min(j + FLIPS, dim)
+        if flipping and end < dim:  # ahead of their use, since they take long to come
+            flips = coin_flips(key, end >> 5, threshold)
         bits &= (1 << (end - j)) - 1
-        crossed, group = crossed + count_bits(bits), group + 1
+        crossed += count_bits(bits)
+        varying = state.bounds_vary if end < dim else -1  # the padding has bounds of its own
         while True:
             u = load(mate, j)
-            if not sparse or bits & 0xFF:
-                v, taken = load(source, j), to_mask(bits)
+            if not skips or bits & 0xFF:
+                v, lower, upper = load(source, j), load(state.lower, j & varying), load(state.upper, j & varying)
                 if terms > 0:
                     v += weight1 * (load(a1, j) - load(b1, j))
                 if terms > 1:
                     v += weight2 * (load(a2, j) - load(b2, j))
-                u = where(taken, v, u)
-                outside |= taken & ~((v >= load(state.lower, j & varying)) & (v <= load(state.upper, j & varying)))
+                u = where(to_mask(bits), v, u)
+                if reflects:
+                    u = reflect(u, lower, upper)
+                else:
+                    faults = where(is_inside(u, lower, upper), faults, 1.0)
             store(trial, j, u)
             j, bits = j + LANES, bits >> LANES
             if j >= end:
                 break
     state.crossed[k] = crossed
-    return to_bits(outside) == 0
+    if to_bits(faults > 0.0):
+        repair(state, k)
 
 
 @apart
-def _build_any(state: State, k: int, key: int) -> bool:
+def _build_any(state: State, k: int, key: int) -> None:
     # The crossing loop takes up to two plain differences. Any others are added beforehand.
     base, d, terms = state.parents[k, 0], 0, state.differences[k]
     while terms > 2 or state.scattered[k] >> min(d, 63):
         _add_difference(state, k, d, base, key)
         base, d, terms = state.capacity + k, d + 1, terms - 1
-    is_binomial = state.crossovers[k] == BINOMIAL
-    sparse = state.CR[k] < _SPARSE if is_binomial else state.dim > 2 * FLIPS
-    return _cross(state, k, key, base, d - (terms == 0), terms, is_binomial and state.CR[k] < _CERTAIN_CR, sparse)
+    _cross(state, k, key, base, d - (terms == 0), terms, False, False)
+
+
+@inline
+def _build(state: State, first: int, last: int, reflects: bool) -> None:
+    least_CR = _SPARSE if state.dim > 2 * FLIPS else 0.0
+    for k in range(first, last):
+        key, terms = derive(state.batch_key, k), state.differences[k]
+        is_usual = (state.crossovers[k] == BINOMIAL) & (state.scattered[k] == 0) & (state.CR[k] >= least_CR)
+        if is_usual and terms == 1:
+            _cross(state, k, key, state.parents[k, 0], 0, 1, True, reflects)
+        elif is_usual and terms == 2:
+            _cross(state, k, key, state.parents[k, 0], 0, 2, True, reflects)
+        else:
+            _build_any(state, k, key)
 
 
 @stage
-def build_trial(state: State, _: Memory, k: int) -> int:
-    """Build trial `k` from the plan. It depends on no other trial, so any thread may do it, or do it again."""
-    key, terms = derive(state.batch_key, k), state.differences[k]
-    is_dense = (state.CR[k] >= _SPARSE) | (state.dim <= 2 * FLIPS)
-    is_usual = (state.crossovers[k] == BINOMIAL) & (state.scattered[k] == 0) & (state.CR[k] < _CERTAIN_CR) & is_dense
-    if is_usual and terms == 1:
-        is_inside = _cross(state, k, key, state.parents[k, 0], 0, 1, True, False)
-    elif is_usual and terms == 2:
-        is_inside = _cross(state, k, key, state.parents[k, 0], 0, 2, True, False)
-    else:
-        is_inside = _build_any(state, k, key)
-    if not is_inside:
-        repair(state, k, key)
-    return 0
+def build_trials(state: State, _: Memory, first: int, last: int) -> None:
+    """Build these trials from the plan. None depends on another, so any thread may build one, or build it again."""
+    _build(state, first, last, False)
+
+
+@stage
+def build_and_reflect(state: State, _: Memory, first: int, last: int) -> None:
+    """The same for long rows, most of which leave the bounds somewhere, so that a second pass would be the rule."""
+    _build(state, first, last, True)

@@ -1,22 +1,40 @@
 """Fills in the plan: which slots each mutant is made of, and with what weights."""
 
-from fastde.jit.bits import derive, to_index
+from fastde.jit.bits import random_words, to_indices
 from fastde.jit.calls import call_for_trial, record_at
 from fastde.jit.compile import inline, stage
-from fastde.jit.records import FloatTable, Ints, IntTable
-from fastde.kernels.random import take, take_any, uniform
+from fastde.jit.lanes import (
+    LANES,
+    Lanes,
+    Words,
+    gather,
+    load,
+    load_group,
+    ones,
+    splat,
+    splat_word,
+    store,
+    store_column,
+    store_group,
+    truncate,
+    where,
+)
+from fastde.jit.normal import to_units
+from fastde.jit.records import Floats, FloatTable, Ints, IntTable
+from fastde.kernels.generation.repair import clip
+from fastde.kernels.random import next_key, take, take_any, uniform
 from fastde.kernels.state import Memory, State, trial_count
 
 # How a position of a formula is filled. A value above these is the address of a block's kernel.
 # They are bits, because testing those compiles to selections and equality to a slower jump table.
 RAND, CURRENT, BEST, BASE = 0, 1, 2, 4
+TOP, RANDOM_TOP, ARCHIVED = 8, 16, 32  # only `pick_in_lanes` knows these by their codes
 
 
 class Formulas(Memory):
     """The strategies' mutations as tables."""
 
     batch_size: int
-    plain_positions: int  # if all formulas have this many blocks, and all are `rand`
     uses_K: int
     # By strategy, and by position:
     differences: Ints
@@ -29,6 +47,9 @@ class Formulas(Memory):
     constants: FloatTable
     times_F: FloatTable
     times_K: IntTable
+    # For `pick_in_lanes`, by position:
+    shares: Floats  # of the population that counts as its top
+    places: Ints  # scratch, eight for each
 
 
 @inline
@@ -50,32 +71,13 @@ def _draw_parents(state: State, formulas: Formulas, k: int) -> None:
         position += 1
 
 
-@inline
-def _draw_plain_parents(state: State, first: int, last: int, positions: int) -> None:
-    """The same for formulas made of `rand` alone, in a loop that keeps all its counters in registers."""
-    marks, size, seed, draws, stamp = state.marks, state.size, state.seed, state.draws, state.stamp
-    for k in range(first, last):
-        stamp += 1
-        marks[state.targets[k]], position = stamp, 0
-        while position < positions:
-            draws += 1
-            individual = state.parents[k, position] = to_index(derive(seed, draws), size)
-            position += marks[individual] != stamp  # a taken one is overwritten, without a branch
-            marks[individual] = stamp
-    state.draws, state.stamp = draws, stamp
-
-
 @stage
 def pick_parents(state: State, formulas: Formulas) -> None:
     """Plan the generation's next batch of trials."""
     first = state.first = state.last
     last = state.last = min(first + formulas.batch_size, trial_count(state))
-    if formulas.plain_positions:
-        _draw_plain_parents(state, first, last, formulas.plain_positions)
-    else:
-        for k in range(first, last):
-            _draw_parents(state, formulas, k)
     for k in range(first, last):
+        _draw_parents(state, formulas, k)
         strategy = state.strategies[k]
         state.differences[k], state.scattered[k] = formulas.differences[strategy], formulas.scattered[strategy]
         state.crossovers[k], state.mates[k] = formulas.crossovers[strategy], state.targets[k]
@@ -88,6 +90,57 @@ def pick_parents(state: State, formulas: Formulas) -> None:
             K = uniform(state)
             for d in range(formulas.constants.shape[0]):
                 state.weights[k, d] *= K if formulas.times_K[d, state.strategies[k]] else 1.0
+
+
+@inline
+def _distinct(formulas: Formulas, words: Words, choices: int, taken: int) -> Words:
+    """One of the `choices` that have not been taken. Each earlier one is known by its place among those left then."""
+    chosen = to_indices(words, splat_word(choices - taken))
+    store(formulas.places, LANES * taken, chosen)
+    while taken:
+        taken -= 1
+        chosen += 1 - ones(load(formulas.places, LANES * taken) > chosen)
+    return chosen
+
+
+@inline
+def _among_top(state: State, words: Words, shares: Lanes) -> Words:
+    counts = clip(shares * state.size + 0.5, splat(2.0), splat(state.size))
+    return gather(state.order, to_indices(words, truncate(counts)))
+
+
+@stage
+def pick_in_lanes(state: State, formulas: Formulas) -> None:
+    """`pick_parents` for a whole generation of one strategy whose blocks all have codes, eight trials at a time."""
+    size, blocks, differences = state.size, formulas.blocks[0], formulas.differences[0]
+    state.first, state.last, key, counter = 0, size, next_key(state), 0
+    for k in range(0, size, LANES):
+        base = targets = load_group(state.targets, k)
+        store(formulas.places, 0, targets)
+        taken = 1
+        for position in range(2 * differences + 1):
+            block, counter = blocks[position], counter + 2 * LANES
+            if block & (CURRENT | BEST | BASE):
+                slots = targets if block & CURRENT else base if block & BASE else splat_word(state.leader)
+            elif block & (TOP | RANDOM_TOP):
+                shares = splat(formulas.shares[position])
+                if block & RANDOM_TOP:
+                    shares = 2.0 / size + to_units(random_words(key, counter + LANES)) * (shares - 2.0 / size)
+                slots = _among_top(state, random_words(key, counter), shares)
+            else:
+                slots = _distinct(formulas, random_words(key, counter), size + (block > 0) * state.archive_size, taken)
+                taken += 1
+                if block:
+                    slots = where(slots < size, slots, slots + (state.archive_start - size))
+            store_column(state.parents, k, position, slots)
+            base = base if position else slots
+        for d in range(differences):
+            weights = formulas.constants[d, 0] + formulas.times_F[d, 0] * load_group(state.F, k)
+            store_column(state.weights, k, d, weights)
+        store_group(state.differences, k, splat_word(differences))
+        store_group(state.scattered, k, splat_word(formulas.scattered[0]))
+        store_group(state.crossovers, k, splat_word(formulas.crossovers[0]))
+        store_group(state.mates, k, targets)
 
 
 @stage

@@ -4,8 +4,8 @@ from fastde.jit.bits import derive, unit_lanes
 from fastde.jit.compile import helper, kernel, stage
 from fastde.jit.lanes import LANES, load, store, where
 from fastde.jit.records import Floats
-from fastde.kernels.generation.build import between, clip
 from fastde.kernels.generation.ranking import rank, sort_by
+from fastde.kernels.generation.repair import between, clip
 from fastde.kernels.random import uniform
 from fastde.kernels.state import Memory, State, copy_vector, hand_out, point, progress, swap
 

@@ -1,7 +1,8 @@
 """Ordering individuals by score."""
 
+from fastde.jit.bits import count_bits
 from fastde.jit.compile import helper, stage
-from fastde.jit.lanes import LANES, count_less
+from fastde.jit.lanes import LANES, load, to_bits
 from fastde.jit.records import Ints
 from fastde.kernels.state import UNRANKED, Memory, State
 
@@ -52,7 +53,7 @@ def rank(state: State) -> None:
         for individual in range(size):
             better, score, j = 0, keys[individual], 0
             while j < size:
-                better, j = better + count_less(keys, j, score), j + LANES
+                better, j = better + count_bits(to_bits(load(keys, j) < score)), j + LANES
             state.order[better + spare[better]] = individual  # after the earlier ones that tie with it
             spare[better] += 1
     else:
@@ -66,6 +67,29 @@ def rank(state: State) -> None:
 @stage
 def rank_population(state: State, _: Memory) -> None:
     rank(state)
+
+
+class Top(Memory):
+    share: float
+
+
+@stage
+def rank_top(state: State, own: Top) -> None:
+    """Put only the best share of the population in order. The last top's scores leave few others to consider."""
+    size, scores, order = state.size, state.scores, state.order
+    count, bound, found = min(size, max(2, int(own.share * size + 0.5))), -UNRANKED, 0
+    for place in range(count):
+        bound = max(bound, scores[order[place]])
+    while found < count:
+        found = individual = 0
+        for other in range(size):
+            order[found] = other
+            found += scores[other] < bound
+        while found < count and individual < size:
+            order[found] = individual
+            found, individual = found + (scores[individual] == bound), individual + 1
+        bound = UNRANKED  # for a second try, if the population has changed by more than selection
+    sort_by(scores, order, state.sorting[0], found)
 
 
 @stage

@@ -1,8 +1,10 @@
 """Selection, and the stages that carry a generation from one batch to the next."""
 
 import math
+from typing import Any
 
 from fastde.jit.compile import helper, inline, stage
+from fastde.jit.lanes import LANES, Mask, first_lanes, load_group, ones, store_group, where
 from fastde.kernels.random import next_key
 from fastde.kernels.state import BETTER, INFEASIBLE, TIED, Memory, State, hand_out, swap, trial_count
 
@@ -63,6 +65,41 @@ def select(state: State, rule: Selection) -> None:
             if state.scores[target] < state.scores[state.leader]:
                 state.leader = target
         best, group_end = group_end, group_end + state.trials_each
+
+
+@inline
+def _exchange(array: Any, k: int, offset: int, wins: Mask) -> Any:
+    """Swap the winners among the eight from `k` on with their trials. Gives the targets' entries less the trials'."""
+    targets, trials = load_group(array, k), load_group(array, k + offset)
+    store_group(array, k, where(wins, trials, targets))
+    store_group(array, k + offset, where(wins, targets, trials))  # second, since the two groups may overlap
+    return targets - trials
+
+
+@stage
+def select_in_lanes(state: State, rule: Selection) -> None:
+    """`select` for a whole generation of one trial each, eight at a time. It leaves the leader to be found again."""
+    offset = state.capacity
+    for k in range(0, state.size, LANES):
+        targets, trials = load_group(state.scores, k), load_group(state.scores, k + offset)
+        outcomes = TIED + ones(trials < targets) - ones(trials > targets)
+        wins = (outcomes >= BETTER - rule.accepts_ties) & first_lanes(state.size - k)
+        store_group(state.outcomes, k, outcomes)
+        store_group(state.replaced, k, ones(wins))
+        store_group(state.changed, k, load_group(state.changed, k) | ones(wins))
+        _exchange(state.rows, k, offset, wins)
+        _exchange(state.scores, k, offset, wins)
+        by_value, by_violation = _exchange(state.values, k, offset, wins), _exchange(state.violations, k, offset, wins)
+        gains = where(targets >= INFEASIBLE, by_violation, by_value)
+        gains = where((gains > 0.0) & (gains < _HUGE_GAIN), gains, _HUGE_GAIN)
+        store_group(state.gains, k, where(trials < targets, gains, 0.0))
+
+
+@inline
+def improvements(state: State, k: int) -> Mask:
+    """Which of the eight trials from `k` on were better than their targets, and replaced them."""
+    outcomes = load_group(state.outcomes, k) + load_group(state.replaced, k)
+    return (outcomes == BETTER + 1) & first_lanes(trial_count(state) - k)
 
 
 @stage

@@ -1,8 +1,13 @@
 """JADE's archive of replaced parents."""
 
+from fastde.jit.bits import lowest_bit
 from fastde.jit.compile import stage
+from fastde.jit.lanes import LANES, to_bits
+from fastde.kernels.generation.selection import improvements
 from fastde.kernels.random import below, is_free, take
-from fastde.kernels.state import BETTER, Memory, State, swap, trial_count
+from fastde.kernels.state import Memory, State, swap, trial_count
+
+_WORD = 64
 
 
 class Archive(Memory):
@@ -26,15 +31,17 @@ def clear_archive(state: State, _: Archive) -> None:
 @stage
 def archive_losers(state: State, archive: Archive) -> None:
     room, seen = int(state.archive_rate * state.size + 0.5), state.archive_size
-    for k in range(trial_count(state)):
-        if not state.replaced[k] or state.outcomes[k] != BETTER:
-            continue
-        seen += 1
-        if state.archive_size < room:
-            place = state.archive_size
-            state.archive_size += 1
-        else:
-            # Reservoir sampling leaves the same archive as adding all and deleting at random.
-            place = below(state, room if archive.overwrites else seen)
-        if place < room:
-            swap(state, state.archive_start + place, state.capacity + k)
+    for first in range(0, trial_count(state), _WORD):
+        winners = 0  # as bits, since a test of each trial could not be predicted
+        for k in range(first, min(first + _WORD, trial_count(state)), LANES):
+            winners |= to_bits(improvements(state, k)) << (k - first)
+        while winners:
+            k, winners, seen = first + lowest_bit(winners), winners & (winners - 1), seen + 1
+            if state.archive_size < room:
+                place = state.archive_size
+                state.archive_size += 1
+            else:
+                # Reservoir sampling leaves the same archive as adding all and deleting at random.
+                place = below(state, room if archive.overwrites else seen)
+            if place < room:
+                swap(state, state.archive_start + place, state.capacity + k)

@@ -2,10 +2,15 @@
 
 import math
 
+from fastde.jit.bits import random_words, to_indices
 from fastde.jit.compile import helper, inline, stage
+from fastde.jit.lanes import LANES, gather, load_group, splat, splat_word, store_group, to_bits, total, where
+from fastde.jit.normal import to_normals, to_units
 from fastde.jit.records import Floats
-from fastde.kernels.random import TRIES, below, cauchy, normal, normal_in_unit, uniform
-from fastde.kernels.state import BETTER, UNIT, Memory, Saved, State, progress, trial_count
+from fastde.kernels.generation.repair import clip
+from fastde.kernels.generation.selection import improvements
+from fastde.kernels.random import TRIES, below, cauchy, next_key, normal, normal_in_unit, to_cauchy, uniform
+from fastde.kernels.state import UNIT, Memory, Saved, State, progress, trial_count
 
 
 class Means(Memory):
@@ -50,28 +55,35 @@ def _clipped(CR: float) -> float:
 
 @stage
 def propose_around_means(state: State, means: Means) -> None:
-    spent, pairs = progress(state) if means.staged else 1.0, means.F.size
-    least_CR = 0.7 if spent < 0.25 else 0.6 if spent < 0.5 else 0.0
+    spent, pairs, key = progress(state) if means.staged else 1.0, means.F.size, next_key(state)
+    least_CR = splat(0.7 if spent < 0.25 else 0.6 if spent < 0.5 else 0.0)
     most_F = 0.7 if spent < 0.6 else 1.0
-    for k in range(trial_count(state)):
-        pair = below(state, pairs)
-        is_fixed = means.staged and pair == pairs - 1
-        mean_F, mean_CR = (0.9, 0.9) if is_fixed else (means.F[pair], means.CR[pair])
-        state.CR[k] = max(least_CR, 0.0 if mean_CR < 0.0 else _clipped(normal(state, mean_CR, 0.1)))
-        state.F[k] = min(most_F, _positive_cauchy(state, mean_F, math.inf))
+    for k in range(0, trial_count(state), LANES):
+        counter, mean_F, mean_CR = 4 * k, splat(means.F[0]), splat(means.CR[0])
+        if pairs > 1 or means.staged:
+            pair = to_indices(random_words(key, counter), splat_word(pairs))
+            is_fixed = pair == pairs - means.staged
+            mean_F, mean_CR = where(is_fixed, 0.9, gather(means.F, pair)), where(is_fixed, 0.9, gather(means.CR, pair))
+        CR = mean_CR + 0.1 * to_normals(random_words(key, counter + LANES), random_words(key, counter + 2 * LANES))
+        store_group(state.CR, k, clip(where(mean_CR < 0.0, 0.0, CR), least_CR, splat(1.0)))
+        F, words = splat(0.0), random_words(key, counter + 3 * LANES)
+        while True:  # F is drawn again until it is above 0, which at least half of the draws are
+            F = where(F > 0.0, F, mean_F + 0.1 * to_cauchy(to_units(words)))
+            if not to_bits(F <= 0.0):
+                break
+            words = random_words(next_key(state), 0)
+        store_group(state.F, k, where(most_F > F, F, most_F))
 
 
 @helper
 def _moments(state: State, numbers: Floats, by_gain: int) -> tuple[float, float, float]:
     """Σw, Σw·s and Σw·s² over the trials that improved on their targets."""
-    weights, firsts, seconds = 0.0, 0.0, 0.0
-    for k in range(trial_count(state)):
-        succeeded = state.replaced[k] & (state.outcomes[k] == BETTER)
-        weight = (state.gains[k] if by_gain else 1.0) if succeeded else 0.0
-        weights += weight
-        firsts += weight * numbers[k]
-        seconds += weight * numbers[k] * numbers[k]
-    return weights, firsts, seconds
+    weights = firsts = seconds = splat(0.0)
+    for k in range(0, trial_count(state), LANES):
+        weight = where(improvements(state, k), load_group(state.gains, k) if by_gain else splat(1.0), 0.0)
+        values = load_group(numbers, k)
+        weights, firsts, seconds = weights + weight, firsts + weight * values, seconds + weight * values * values
+    return total(weights), total(firsts), total(seconds)
 
 
 @inline

@@ -8,7 +8,7 @@ from fastde.jit.calls import call_c, call_plain, call_python, call_with_data, ca
 from fastde.jit.compile import brief_kernel, helper, inline, stage
 from fastde.jit.lanes import LANES, Lanes, floor, load, load_tail, store, where
 from fastde.jit.records import Floats, FloatTable, Ints, IntTable, Record
-from fastde.kernels.state import State, copy_vector, point, score_of
+from fastde.kernels.state import State, copy_vector, point, score_of, variables
 
 
 class Objective(Record):
@@ -104,11 +104,10 @@ def _violation(objective: Objective, x: Floats, work: Floats) -> float:
 
 @inline
 def evaluate(state: State, objective: Objective, slot: int, thread: int) -> None:
-    row, work = point(state, slot), objective.work[thread]
+    x, work = variables(state, slot), objective.work[thread]
     if state.integral.size:
-        present(state, row, objective.arguments[thread])
-        row = objective.arguments[thread]
-    x = row[: state.dim]
+        present(state, point(state, slot), objective.arguments[thread])
+        x = objective.arguments[thread][: state.dim]
     if objective.constraints.shape[0]:
         violation = _violation(objective, x, work)
         if violation != 0.0:

@@ -2,20 +2,32 @@
 
 import math
 
-from fastde.jit.calls import call_for_trial, call_stage, record_at
-from fastde.jit.compile import brief_kernel, helper, inline, kernel
-from fastde.jit.lanes import LANES, load, store_tail
+from fastde.jit.bits import count_bits
+from fastde.jit.calls import call_for_trial, call_for_trials, call_plain, call_stage, record_at
+from fastde.jit.compile import apart, brief_kernel, helper, inline, kernel
+from fastde.jit.lanes import LANES, first_lanes, load, load_group, store_group, store_tail, to_bits, where
 from fastde.jit.records import Floats, FloatTable, Ints, IntTable
 from fastde.kernels.generation.ranking import best_between
 from fastde.kernels.running.evaluation import Objective, evaluate, present, set_result
-from fastde.kernels.state import COUNT, INFEASIBLE, LARGEST, Memory, Saved, State, copy_vector, point
+from fastde.kernels.state import (
+    COUNT,
+    INFEASIBLE,
+    LARGEST,
+    Memory,
+    Saved,
+    State,
+    copy_vector,
+    point,
+    scores_of,
+    variables,
+)
 
 RUNNING, MAX_EVALS, TARGET, CONVERGED, MAX_TIME, MAX_GENERATIONS = range(6)
 
 # The history gains an entry whenever the evaluations have grown by 1/64, which bounds its length.
 _HISTORY_GROWTH = 64
 HISTORY_LENGTH = 2700
-_LONG_ROW = 64  # from here on, each trial is evaluated while it is in cache
+_LONG_ROW = 256  # from here on, each trial is evaluated while it is in cache
 
 
 class Course(Memory):
@@ -36,6 +48,7 @@ class Course(Memory):
     is_between_batches: int  # the stages are running, or one of them has raised
 
     wanted: int  # points of the open batch that are still to be evaluated within the budget
+    built: int  # the slot up to which its trials came from a checkpoint, and must not be built again
     pause: int  # set from another thread, to have the loop return to Python after the evaluation under way
     pauses_each_generation: int
     argument: Floats
@@ -67,15 +80,17 @@ def _measure_rise(state: State, course: Course) -> None:
 
 @inline
 def _close_batch(state: State, course: Course) -> None:
-    best = best_between(state, state.batch_start, state.batch_stop)
-    if state.scores[best] < state.best_score or not course.history_length:
+    has_gained = infeasible = 0
+    for slot in range(state.batch_start, state.batch_stop, LANES):
+        inside = first_lanes(state.batch_stop - slot)
+        has_gained |= to_bits(inside & (load_group(state.scores, slot) < state.best_score))
+        infeasible += count_bits(to_bits(inside & (load_group(state.violations, slot) != 0.0)))
+    if has_gained or not course.history_length:
+        best = best_between(state, state.batch_start, state.batch_stop)
         copy_vector(point(state, best), state.best_point)
         state.best_value, state.best_violation = state.values[best], state.violations[best]
         state.best_score = state.scores[best]
-    infeasible = 0
-    for slot in range(state.batch_start, state.batch_stop):
-        infeasible += state.violations[slot] != 0.0
-    course.infeasible += infeasible
+    course.infeasible, course.built = course.infeasible + infeasible, 0
     if not course.saw_finite:
         for slot in range(state.batch_start, state.batch_stop):
             course.saw_finite |= abs(state.values[slot]) < math.inf
@@ -125,9 +140,10 @@ def move_on(state: State, course: Course) -> None:
 
 
 @inline
-def _build(state: State, course: Course, slot: int) -> None:
+def _build(state: State, course: Course, start: int, stop: int) -> None:
     if state.batch_is_planned:
-        call_for_trial(course.builder, state, record_at(course.builder_record), slot - state.capacity)
+        own, offset = record_at(course.builder_record), state.capacity
+        call_for_trials(course.builder, state, own, start - offset, stop - offset)
 
 
 @inline
@@ -141,7 +157,7 @@ def build_over_loser(state: State, course: Course, slot: int, latest: int) -> No
             has_lost = state.scores[latest] > state.scores[state.targets[k]]
         if has_lost:
             state.rows[slot], state.rows[latest] = state.rows[latest], state.rows[slot]
-    _build(state, course, slot)
+    _build(state, course, slot, slot + 1)
 
 
 @inline
@@ -150,17 +166,33 @@ def is_due_back(state: State, course: Course, generation: int) -> bool:
     return bool(course.stop or course.pause or (course.pauses_each_generation and state.generation != generation))
 
 
+@apart
+def _evaluate_plainly(state: State, course: Course, function: int, stop: int) -> None:
+    """For a bare f(x) of few variables, beside which every further instruction shows."""
+    start = state.cursor
+    for slot in range(start, stop):
+        state.values[slot] = call_plain(function, variables(state, slot))
+        state.cursor = slot + 1
+        if course.pause:
+            break
+    for slot in range(start, state.cursor, LANES):  # should the objective raise, Python does this
+        scores, is_new = scores_of(load_group(state.values, slot)), first_lanes(state.cursor - slot)
+        store_group(state.scores, slot, where(is_new, scores, load_group(state.scores, slot)))
+
+
 @inline
 def _run(state: State, course: Course, objective: Objective, batches: int) -> None:
     """Go on for so many batches, or until the run stops or is paused."""
     generation, is_long = state.generation, state.dim >= _LONG_ROW
+    is_plain = not (is_long or objective.data or objective.constraints.shape[0] or state.integral.size)
     for _ in range(batches):
         start, stop = state.cursor, state.cursor + course.wanted
         # A short row that is read right after it was written stalls the CPU, so those are all built first.
         if not is_long:
-            for slot in range(start, stop):
-                _build(state, course, slot)
-        for slot in range(start, stop):
+            _build(state, course, start, stop)
+        if is_plain:
+            _evaluate_plainly(state, course, objective.function, stop)
+        for slot in range(stop if is_plain else start, stop):
             if is_long:
                 build_over_loser(state, course, slot, slot - 1)
             evaluate(state, objective, slot, 0)
@@ -185,8 +217,8 @@ def run_holding_gil(state: State, course: Course, objective: Objective, batches:
 @brief_kernel
 def emit(state: State, course: Course, points: FloatTable) -> None:
     """Write the next points of the open batch to `points` (n, dim), for an objective that is not compiled."""
+    _build(state, course, max(state.cursor, course.built), state.cursor + points.shape[0])
     for n in range(points.shape[0]):
-        _build(state, course, state.cursor + n)
         present(state, point(state, state.cursor + n), course.argument)
         for j in range(0, state.dim, LANES):
             store_tail(points[n], j, load(course.argument, j))

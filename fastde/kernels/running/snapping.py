@@ -1,10 +1,10 @@
 """A trial builder that rounds another builder's trials to a fixed step in each variable."""
 
-from fastde.jit.calls import call_for_trial, record_at
+from fastde.jit.calls import call_for_trials, record_at
 from fastde.jit.compile import kernel, stage
 from fastde.jit.lanes import LANES, load, store
 from fastde.jit.records import Floats
-from fastde.kernels.generation.build import clip
+from fastde.kernels.generation.repair import clip
 from fastde.kernels.running.evaluation import nearest_whole
 from fastde.kernels.state import Memory, State, point
 
@@ -25,7 +25,7 @@ def snap(state: State, own: Snapping, slot: int) -> None:
 
 
 @stage
-def build_and_snap(state: State, own: Snapping, k: int) -> int:
-    call_for_trial(own.builder, state, record_at(own.builder_record), k)
-    snap(state, own, state.capacity + k)
-    return 0
+def build_and_snap(state: State, own: Snapping, first: int, last: int) -> None:
+    call_for_trials(own.builder, state, record_at(own.builder_record), first, last)
+    for k in range(first, last):
+        snap(state, own, state.capacity + k)

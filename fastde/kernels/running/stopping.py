@@ -4,7 +4,6 @@ import math
 
 from fastde.jit.compile import inline, stage
 from fastde.jit.lanes import lane, splat
-from fastde.jit.records import Floats
 from fastde.kernels.running.evaluation import nearest_whole
 from fastde.kernels.running.loop import Course
 from fastde.kernels.searches.epochs import Epochs
@@ -35,8 +34,7 @@ def _value_range(state: State) -> tuple[float, float]:
 
 
 class Contraction(Rule):
-    tol: float
-    widths: Floats  # how wide the population may be in each variable
+    tol: float  # how wide the population may be, as a share of each variable's range
     # The variable and the two individuals that were last found too far apart. Mostly they still are.
     variable: int
     low: int
@@ -76,7 +74,7 @@ def has_contracted(state: State, own: Contraction, _: int) -> int:
     j = own.variable
     if max(own.low, own.high) < state.size:
         width = _coordinate(state, own.high, j) - _coordinate(state, own.low, j)
-        if width > own.widths[j]:
+        if width > own.tol * state.ranges[j]:
             return 0
     for _variable in range(state.dim):
         low = high = 0
@@ -87,7 +85,7 @@ def has_contracted(state: State, own: Contraction, _: int) -> int:
                 low, least = individual, x
             if x > most:
                 high, most = individual, x
-        if most - least > own.widths[j]:
+        if most - least > own.tol * state.ranges[j]:
             own.variable, own.low, own.high = j, low, high
             return 0
         j = j + 1 if j + 1 < state.dim else 0

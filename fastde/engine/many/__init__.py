@@ -1,0 +1,1 @@
+"""Many problems of one form, each with its own data."""
