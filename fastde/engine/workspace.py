@@ -4,6 +4,8 @@ Assembling one takes longer than a short run, so small ones are kept afterwards 
 """
 
 import math
+import os
+import threading
 from collections.abc import Hashable
 
 import numpy as np
@@ -17,7 +19,7 @@ from fastde.variants.program import Program, assemble
 from fastde.variants.variant import REPAIRS
 
 _BY_TRIAL = "targets strategies F CR differences scattered crossovers mates crossed outcomes replaced gains"
-_MOST_KEPT, _LARGEST_KEPT = 8, 1 << 21  # workspaces, and bytes in one
+_MOST_KEPT, _LARGEST_KEPT = max(8, os.cpu_count() or 1), 1 << 21  # workspaces, and bytes in one
 
 _kept: dict[Hashable, "Workspace"] = {}
 
@@ -86,7 +88,14 @@ class Workspace:
     @classmethod
     def take(cls, settings: Settings) -> "Workspace":
         space = settings.space
-        key = settings.variant, settings.size, settings.start.rule, space.is_free.tobytes(), space.is_integer.tobytes()
+        key: tuple[Hashable, ...] = (
+            settings.variant,
+            settings.size,
+            settings.start.rule,
+            space.is_free.tobytes(),
+            space.is_integer.tobytes(),
+        )
+        key += (threading.get_ident(),)  # or threads would take each other's, and mostly find none
         workspace = _kept.pop(key, None)
         if workspace is None:
             return cls(settings, key)

@@ -97,6 +97,7 @@ def solve_all(family: Family, results: OptimizeResult, workers: Any, on_solved: 
         while start < len(family):
             if cost is not None:
                 share = -(-(len(family) - start) // (2 * count() or 1)) if count() > 1 else len(family)
+                share = max(share, int(0.2 * duration / cost))  # a smaller part is not worth setting up
                 size = max(
                     1, min(32 * size, int(duration / cost), _MOST_COORDINATES // family.settings.space.dim, share)
                 )

@@ -81,7 +81,13 @@ def _measure_rise(state: State, course: Course) -> None:
 @inline
 def _close_batch(state: State, course: Course) -> None:
     has_gained = infeasible = 0
-    for slot in range(state.batch_start, state.batch_stop, LANES):
+    is_single = state.batch_stop == state.batch_start + 1  # a vector would stall on the number just written
+    if is_single:
+        has_gained, infeasible = (
+            state.scores[state.batch_start] < state.best_score,
+            state.violations[state.batch_start] != 0.0,
+        )
+    for slot in range(state.batch_start + is_single, state.batch_stop, LANES):
         inside = first_lanes(state.batch_stop - slot)
         has_gained |= to_bits(inside & (load_group(state.scores, slot) < state.best_score))
         infeasible += count_bits(to_bits(inside & (load_group(state.violations, slot) != 0.0)))
@@ -190,9 +196,10 @@ def _run(state: State, course: Course, objective: Objective, batches: int) -> No
         # A short row that is read right after it was written stalls the CPU, so those are all built first.
         if not is_long:
             _build(state, course, start, stop)
-        if is_plain:
+        if is_plain and course.wanted > 1:
             _evaluate_plainly(state, course, objective.function, stop)
-        for slot in range(stop if is_plain else start, stop):
+            start = stop
+        for slot in range(start, stop):
             if is_long:
                 build_over_loser(state, course, slot, slot - 1)
             evaluate(state, objective, slot, 0)
