@@ -1,189 +1,119 @@
 """How good the optima are: `auto` beside its peers, its own ablations, and at large dimension.
 
-    python -m benchmarks.compare_quality peers|others|ablation|namesakes|large [--runs N] [--store FILE]
+    python -m benchmarks.compare_quality tuned|untuned|ablation|namesakes|large [--runs N] [--store FILE]
 
-The score is the share of 51 error targets, from 1e2 down to 1e-8, that a run reaches within its budget, averaged over
-functions and runs. Every solver gets the same objective, which counts evaluations and ignores any past the budget.
-Nothing is timed. `--store` keeps the peers' errors, which take long, for the next call. Needs the `bench` extra.
+A run's score is the share of its task's targets that it reaches within its budget. Nothing is timed. `--store` keeps
+the peers' scores, which take long, for the next call. Needs the `bench` extra, FASTDE_DATA for CEC 2015, and a folder
+of NIST's files in NIST_STRD.
 """
 
 import argparse
 import dataclasses
-import functools
 import json
 import statistics
 from pathlib import Path
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import stats
 
 import fastde
+from benchmarks import solvers
 from benchmarks.quality import TARGETS
+from benchmarks.solvers import minion, ours
+from benchmarks.suites import Finished, Row
 from benchmarks.timing import print_table
-from fastde import parts
-
-
-class Finished(Exception):
-    pass
-
-
-class Task:
-    """One run's objective, on rows of points, as an error. It ends the run by raising `Finished`."""
-
-    def __init__(self, suite, function, dim, budget, run):
-        self.dim, self.budget, self.seed, self.used, self.error = dim, budget, 1000 * run + function + 1, 0, np.inf
-        if suite == "bbob":
-            import ioh
-
-            problem = ioh.get_problem(function, run + 1, dim)
-            self.values, self.least, self.reach = lambda rows: problem(rows.tolist()), problem.optimum.y, 5.0
-        else:
-            self.values = _problem(f"{suite}/f{function}", dim)
-            self.least, self.reach = self.values.f_opt, 100.0
-        self.bounds = [(-self.reach, self.reach)] * dim
-
-    def __call__(self, rows):
-        if self.used >= self.budget or self.error <= TARGETS[-1]:
-            raise Finished
-        errors = np.asarray(self.values(np.asarray(rows, np.float64))) - self.least
-        self.error = min(self.error, errors[: self.budget - self.used].min())
-        self.used += len(errors)
-        return errors
-
-
-_problem = functools.cache(fastde.problems.get)
-
-
-def ours(method):
-    return lambda task: fastde.minimize(
-        task, task.bounds, method=method, max_evals=task.budget, rng=task.seed, vectorized=True
-    )
-
-
-def minion(name):
-    def solve(task):
-        import minionpy
-
-        options = {"x_tol": -1.0} if name in ("LSHADE", "jSO", "LSRTDE", "RDEX") else {}  # or they stop early
-        arguments = {"algo": name, "maxevals": task.budget, "seed": task.seed, "options": options}
-        start = np.random.default_rng(task.seed).uniform(-task.reach, task.reach, (1, task.dim)).tolist()
-        minionpy.Minimizer(lambda rows: task(rows).tolist(), task.bounds, start, **arguments).optimize()
-
-    return solve
-
-
-def genoxide_shade(restarts):
-    def solve(task):
-        import genoxide
-
-        solver = genoxide.De(genoxide.Real(task.bounds), objective="minimize", seed=task.seed, restarts=restarts)
-        solver.run(task, evaluations=task.budget, batch=True)
-
-    return solve
-
-
-def scipy_de(task):
-    options = {"updating": "deferred", "vectorized": True, "polish": False, "tol": 0, "maxiter": task.budget}
-    optimize.differential_evolution(lambda columns: task(columns.T), task.bounds, rng=task.seed, **options)
-
-
-def without(*kinds):
-    auto = fastde.variant("auto")
-    return ours(dataclasses.replace(auto, parts=[part for part in auto.parts if not isinstance(part, kinds)]))
-
 
 PEERS = {
-    "SciPy": scipy_de,
-    "genoxide": genoxide_shade(None),
+    "Restarted SLSQP": solvers.restarted_slsqp,
+    "pycma": solvers.pycma,
+    "BiteOpt": solvers.biteopt,
     "L-SHADE": minion("LSHADE"),
-    "L-SRTDE": minion("LSRTDE"),
     "RDEx": minion("RDEX"),
-    "ARRDE": minion("ARRDE"),
-    "restart CMA-ES": minion("RCMAES"),
 }
-NAMESAKES = {"shade": "genoxide, no restarts", "lshade": "L-SHADE", "jso": "jSO", "lsrtde": "L-SRTDE"}
-OTHER_PEERS = {"genoxide, no restarts": genoxide_shade("never"), "jSO": minion("jSO")}
-ABLATIONS = {
-    "`auto`": ours("auto"),
-    "without the scan": without(parts.CoordinateScan),
-    "without quasi-Newton": without(parts.QuasiNewton),
-    "without either": without(parts.CoordinateScan, parts.QuasiNewton),
-    "and without restarts": without(parts.CoordinateScan, parts.QuasiNewton, parts.Restarts),
-    "`auto` with 20·D individuals": ours(fastde.variant("auto", pop_size=parts.PerVariable(20))),
+NAMESAKES = {
+    "shade": solvers.genoxide_shade,
+    "lshade": PEERS["L-SHADE"],
+    "jso": minion("jSO"),
+    "lsrtde": minion("LSRTDE"),
 }
-FUNCTIONS = {"bbob": range(1, 25), "cec2017": [1, *range(3, 31)], "cec2015": range(1, 16)}
-# The suite, the dimension, and the evaluations for each variable.
-MAIN_ROWS = [("bbob", 10, 1000), ("bbob", 10, 10_000), ("cec2017", 30, 10_000)]
-OTHER_ROWS = [("bbob", 2, 100), ("bbob", 3, 3000), ("bbob", 10, 100), ("bbob", 20, 2000), ("bbob", 40, 500)]
-OTHER_ROWS += [("cec2017", 10, 10_000), ("cec2017", 50, 1000), ("cec2015", 10, 5000)]
+TUNED = [Row("BBOB", *case) for case in ((2, 100), (10, 100), (10, 1000), (10, 10_000), (40, 500))]
+TUNED += [Row("CEC 2017", 30, 10_000), Row("NIST", None, 2000)]
+UNTUNED = [Row("Named functions", None, 100), Row("Named functions", None, 1000), Row("CEC 2015", 10, 1000)]
+_SLOW_PEERS, _SLOW_LIMIT = ("Restarted SLSQP", "pycma"), 20_000  # they are left out of runs of more evaluations
 
 
-def label(row):
-    return f"{row[0].upper().replace('CEC', 'CEC ')}, D = {row[1]}, {row[2]:,}·D"
+def finished(task, solve):
+    try:
+        solve(task)
+    except (Finished, RuntimeError):  # some wrap the objective's exception
+        if task.used < task.budget and task.best > task.targets[-1]:
+            raise
+    return task
 
 
 class Runner:
-    def __init__(self, runs, store):
-        self.runs, self.store = runs, store
+    def __init__(self, runs, peer_runs, store):
+        self.runs, self.peer_runs, self.store = runs, peer_runs, store
         self.known = json.loads(store.read_text()) if store and store.exists() else {}
 
-    def errors(self, row, solve, peer=None):
-        """By function and run."""
-        by_run = []
-        for run in range(self.runs):
-            key = f"{peer} {row} {run}"
-            errors = self.known.get(key) or [self.error(row, solve, function, run) for function in FUNCTIONS[row[0]]]
-            by_run.append(errors)
-            if peer and self.store and key not in self.known:
-                self.known[key] = errors
-                self.store.write_text(json.dumps(self.known))
-        return np.transpose(by_run)
+    def scores(self, row, solve, peer=None):
+        """The mean over the tasks, for each run."""
+        for run in range(self.peer_runs if peer else self.runs):
+            key = f"{peer} | {row} | {run}"
+            if not (peer and key in self.known):
+                self.known[key] = np.mean([finished(task, solve).score for task in row.tasks(run)])
+                if peer and self.store:
+                    self.store.write_text(json.dumps(self.known))
+            yield self.known[key]
 
-    @staticmethod
-    def error(row, solve, function, run):
-        task = Task(row[0], function, row[1], row[1] * row[2], run)
-        try:
-            solve(task)
-        except (Finished, RuntimeError):  # SciPy wraps the objective's exception
-            if task.used < task.budget and task.error > TARGETS[-1]:
-                raise
-        return task.error
-
-    def score(self, row, solve, peer=None):
+    def cell(self, row, solve, peer=None):
         """The mean and its standard error over the runs."""
-        shares = (self.errors(row, solve, peer)[..., None] <= TARGETS).mean(axis=(0, 2))
-        return f"{shares.mean():.3f} ± {stats.sem(shares):.3f}"
+        if peer in _SLOW_PEERS and (row.dim or 1) * row.budget > _SLOW_LIMIT:
+            return ""
+        scores = list(self.scores(row, solve, peer))
+        return f"{np.mean(scores):.3f} ± {stats.sem(scores):.3f}"
 
 
-def peers(runner, rows=MAIN_ROWS, names=tuple(PEERS)):
+def tuned(runner, rows=TUNED):
     def cells(row):
-        return [label(row), runner.score(row, ours("auto")), *(runner.score(row, PEERS[name], name) for name in names)]
+        return [row, runner.cell(row, ours("auto")), *(runner.cell(row, solve, name) for name, solve in PEERS.items())]
 
-    print_table(["", "`auto`", *names], map(cells, rows))
+    print_table(["", "`auto`", *PEERS], map(cells, rows))
 
 
-def others(runner):
-    """CEC 2015 needs FASTDE_DATA."""
-    peers(runner, OTHER_ROWS, [name for name in PEERS if name != "SciPy"])
+def untuned(runner):
+    tuned(runner, UNTUNED)
 
 
 def ablation(runner):
-    rows = ([name, *(runner.score(row, solve) for row in MAIN_ROWS)] for name, solve in ABLATIONS.items())
-    print_table(["", *map(label, MAIN_ROWS)], rows)
+    from fastde.parts import Portfolio
+
+    auto, rows = fastde.variant("auto"), [TUNED[1], TUNED[2], Row("CEC 2017", 10, 10_000), TUNED[6]]
+
+    def cells(*without):
+        method = dataclasses.replace(auto, parts=[*auto.parts[:-1], Portfolio(without=without)])
+        return [f"without {without[0]}" if without else "`auto`", *(runner.cell(row, ours(method)) for row in rows)]
+
+    print_table(["", *map(str, rows)], [cells(), *map(cells, Portfolio.players)])
 
 
 def namesakes(runner):
     """The multi-problem Wilcoxon test on mean errors. R+ is the rank sum of the functions on which fastde is better."""
 
     def cells(method):
-        peer, row = NAMESAKES[method], MAIN_ROWS[2]
-        sides = runner.errors(row, ours(method)), runner.errors(row, {**PEERS, **OTHER_PEERS}[peer], peer)
-        mine, theirs = (np.where(side <= TARGETS[-1], 0.0, side).mean(axis=1) for side in sides)
+        sides = [
+            [
+                [finished(task, solve).best - task.targets[-1] for task in TUNED[5].tasks(run)]
+                for run in range(runner.peer_runs)
+            ]
+            for solve in (ours(method), NAMESAKES[method])
+        ]
+        mine, theirs = (np.maximum(side, 0.0).mean(axis=0) for side in sides)
         gaps = (theirs - mine)[abs(theirs - mine) > TARGETS[-1]]
         ranks = stats.rankdata(abs(gaps))
-        return [f"`{method}`", peer, ranks[gaps > 0].sum(), ranks[gaps < 0].sum(), f"{stats.wilcoxon(gaps).pvalue:.2f}"]
+        return [f"`{method}`", ranks[gaps > 0].sum(), ranks[gaps < 0].sum(), f"{stats.wilcoxon(gaps).pvalue:.2f}"]
 
-    print_table(["Method", "Peer", "R+", "R−", "p"], map(cells, NAMESAKES))
+    print_table(["Method", "R+", "R−", "p"], map(cells, NAMESAKES))
 
 
 def large(runner):
@@ -204,13 +134,14 @@ def large(runner):
 
 
 def main():
-    sections = {section.__name__: section for section in (peers, others, ablation, namesakes, large)}
+    sections = {section.__name__: section for section in (tuned, untuned, ablation, namesakes, large)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("section", choices=sections)
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=12)
+    parser.add_argument("--peer-runs", type=int, default=3)
     parser.add_argument("--store", type=Path)
     options = parser.parse_args()
-    sections[options.section](Runner(options.runs, options.store))
+    sections[options.section](Runner(options.runs, options.peer_runs, options.store))
 
 
 if __name__ == "__main__":

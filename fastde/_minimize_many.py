@@ -11,7 +11,7 @@ from fastde.engine.drive import KeepingResult
 from fastde.engine.many.family import Family, read_each, split_box
 from fastde.engine.many.solving import blank_results
 from fastde.engine.objectives.constraints import EQUALITY_TOL, read_constraints
-from fastde.engine.objectives.kinds import read_objective
+from fastde.engine.objectives.kinds import check_dim, read_objective
 from fastde.engine.progress import new_bar
 from fastde.engine.result import Status
 from fastde.engine.settings import Stops, read_settings
@@ -104,6 +104,7 @@ def minimize_many(
     (bounds, all_bounds), (init_bounds, all_starts) = split_box("bounds", bounds), split_box("init_bounds", init_bounds)
     (x0, all_x0), (target, targets) = _split("x0", x0, 2), _split("target", target, 1)
     space = Space.read(bounds, init_bounds, integrality)
+    check_dim(func, space.dim)
     stops = Stops.read(space.dim, max_evals, target, None, tol)
     settings = read_settings(space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init)
     constraints = read_constraints(constraints, space.dim, equality_tol)

@@ -26,6 +26,7 @@ from fastde.variants.controls import EPSDE, JADE, JDE, SHADE, Dither, Fixed, Pai
 from fastde.variants.modifiers import CDI, Auxiliary, Cellular, Directed, NeighbourDirections, StepPool
 from fastde.variants.notation import F, J, K, Mutation, Strategy
 from fastde.variants.operators import FittestBase, Jumping, Shrinking, TopCrossover, TwoPools
+from fastde.variants.portfolio import Portfolio
 from fastde.variants.searches import CoordinateScan, QuasiNewton, Restarts
 from fastde.variants.sizes import FromBudget, PerVariable
 
@@ -53,6 +54,7 @@ __all__ = [
     "NeighbourDirections",
     "Pairs",
     "PerVariable",
+    "Portfolio",
     "QuasiNewton",
     "Restarts",
     "SaDE",

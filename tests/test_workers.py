@@ -370,6 +370,13 @@ def test_a_generator_that_each_process_replays_gets_a_warning(source, tmp_path):
         solve(lambda x: wait() + model.noise["source"].random(), 2)
 
 
+def test_so_does_a_global_one_in_a_comprehension_of_a_method(tmp_path):
+    names = {"RNG": np.random.default_rng(), "wait": meet(tmp_path), "__name__": "__main__"}
+    exec("class Model:\n    def __call__(self, x): return wait() + sum([RNG.random() for _ in x])", names)
+    with pytest.warns(RuntimeWarning, match="each worker has its own copy"):
+        solve(names["Model"](), 2)
+
+
 def test_generators_that_are_unused_fresh_or_shared_get_none(tmp_path, pools):
     wait, source = meet(tmp_path), np.random.default_rng()
     solve(lambda x, unused: wait() + np.random.default_rng().random() + np.random.rand(), 2, args=(source,))

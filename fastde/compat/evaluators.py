@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -43,6 +44,11 @@ class WithArgs:
 
     def __call__(self, x: np.ndarray, *args: Any) -> Any:
         return self.func(x, *(args or self.args))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if any(isinstance(item, np.random.Generator | np.random.RandomState | random.Random) for item in self.args):
+            warn("each task of this map gets its own copy of the generator in args, so all draw the same numbers")
+        return type(self), (self.func, self.args)
 
 
 class ByPoint(Evaluator):
@@ -94,7 +100,7 @@ class ByColumns(Evaluator):
                 f"(len(x), S): {error}"
             ) from None
 
-    def violations(self, points: np.ndarray) -> np.ndarray:
+    def violations(self, points: np.ndarray, deadline: float = math.inf) -> np.ndarray:
         totals = np.zeros(len(points))
         for constraint in self.constraints:
             if constraint.function is None:

@@ -19,7 +19,7 @@ from fastde.compat.strategies import USUAL_MUTATION, USUAL_RECOMBINATION, is_fas
 from fastde.engine.drive import KeepingResult, drive
 from fastde.engine.objectives.constraints import Constraint
 from fastde.engine.objectives.evaluator import Evaluator
-from fastde.engine.objectives.kinds import read_objective
+from fastde.engine.objectives.kinds import check_dim, read_objective
 from fastde.engine.routes.choice import Route, choose_route
 from fastde.engine.routes.python import PythonRoute
 from fastde.engine.run import Run
@@ -123,6 +123,7 @@ def differential_evolution(
         `population_energies`; `jac` if polishing helped; `constr`, `constr_violation` and `maxcv` under constraints.
     """
     space, constraints = arguments.read_space(bounds, integrality), list_constraints(constraints)
+    check_dim(func, space.dim)
     callback, random = read_callback(callback), read_random(rng, seed)
     method = read_strategy(strategy, mutation, recombination, updating)
     pool = workers if callable(workers) else read_workers(plain(workers))
@@ -143,7 +144,11 @@ def differential_evolution(
     result = reporter.final(outcome)
     run.recycle()
     if polish:
-        with KeepingResult(lambda status: OptimizeResult(outcome, status=status)), contextlib.suppress(StopIteration):
+        with (
+            KeepingResult(lambda status: OptimizeResult(outcome, status=status)),
+            contextlib.suppress(StopIteration),
+            evaluator.turn,
+        ):
             polish_result(result, polish, evaluator, space, constraints, disp)
     flag_infeasible(result)
     return result

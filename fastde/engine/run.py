@@ -41,6 +41,9 @@ class Run:
         course.deadline = math.inf
         course.target = math.nan if stops.target is None else stops.target
         self._convergence = self._link_convergence_rule()
+        if settings.may_start_small and (first_size := self.program.assembly.first_size):
+            given = 0 if settings.start.points is None else len(settings.start.points) + 1
+            state.size = state.epoch_size = min(state.size, max(first_size, given))
         if self.epochs is not None:
             is_open_ended, must_converge = stops.max_evals is None, stops.waits_for_convergence
             plan_epochs(

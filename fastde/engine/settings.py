@@ -74,6 +74,7 @@ class Settings:
     stops: Stops
     start: Start
     seeds: tuple[int, ...]  # of the stages, the first population and the noise
+    may_start_small: bool = False  # nobody asked for a first population of that size
 
 
 def read_seeds(rng: Any) -> tuple[int, ...]:
@@ -121,7 +122,7 @@ def size_around(method: Variant, rows: int, usual: int) -> int:
 
     A method that shrinks or restarts can never outgrow its first population, and ends with very few individuals.
     """
-    is_enough = rows >= method.least_size and not (method.has(Shrinking) or method.has(Restarts))
+    is_enough = rows >= method.least_size and not (method.has(Shrinking) or method.restarts)
     return rows if is_enough else max(rows, usual)
 
 
@@ -132,7 +133,7 @@ def read_settings(space: Space, stops: Stops, *, method: Any, pop_size: Any, rng
             "To debug an @njit objective as plain Python, pass its `py_func`."
         )
     resolved = variant(method)
-    if stops.max_evals is None and resolved.has(Shrinking) and not resolved.has(Restarts):
+    if stops.max_evals is None and resolved.has(Shrinking) and not resolved.restarts:
         # Its schedule needs an end, after which the remaining time would go to four individuals.
         resolved = dataclasses.replace(resolved, parts=(*resolved.parts, Restarts()))
     start = read_start(space, resolved, x0, init)
@@ -141,4 +142,5 @@ def read_settings(space: Space, stops: Stops, *, method: Any, pop_size: Any, rng
         size = size_around(resolved, len(start.points), size)
     elif start.points is not None and size < len(start.points):
         raise ValueError(f"pop_size is {pop_size}, but init has {len(start.points)} rows")
-    return Settings(space, resolved, size, stops, start, read_seeds(rng))
+    may_start_small = pop_size is None and not isinstance(resolved.pop_size, int)
+    return Settings(space, resolved, size, stops, start, read_seeds(rng), may_start_small)

@@ -48,7 +48,7 @@ def _module_stamp(name: str) -> str:
 
 
 def _folder_stamp(sources: Any) -> str:
-    return _digest([path.read_bytes() for path in sorted(sources)])
+    return _digest([path.read_bytes() for path in sorted(sources) if path.is_file() and os.access(path, os.R_OK)])
 
 
 @functools.cache

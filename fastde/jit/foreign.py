@@ -72,6 +72,8 @@ def _row(context: Any, builder: Any, kind: Any, value: Any, number: Any) -> Any:
 def _fit(context: Any, builder: Any, shape: Shape, values: list[Any], kinds: list[Any]) -> list[Any]:
     """The arguments as the function's code takes them: converted, collected, and with its defaults left out."""
     if shape.star is not None:
+        for omitted in shape.parameters[len(values) : shape.star]:
+            values, kinds = [*values, context.get_constant_null(omitted)], [*kinds, omitted]
         rest = types.Tuple(kinds[shape.star :])
         values[shape.star :], kinds[shape.star :] = [context.make_tuple(builder, rest, values[shape.star :])], [rest]
     given = [context.cast(builder, *each) for each in zip(values, kinds, shape.parameters, strict=False)]
@@ -160,10 +162,11 @@ def _star(function: Any) -> int | None:
     return code.co_argcount if code.co_flags & inspect.CO_VARARGS else None
 
 
-def _holds_generator(kind: Any) -> bool:
+@functools.lru_cache(maxsize=256)
+def _holds(kind: Any, sought: Any) -> bool:
     if isinstance(kind, types.BaseTuple):
-        return any(map(_holds_generator, kind))
-    return isinstance(kind, types.NumPyRandomGeneratorType)
+        return any(_holds(item, sought) for item in kind)
+    return isinstance(kind, sought)
 
 
 class Call:
@@ -202,9 +205,14 @@ class Call:
         return self.code.is_parallel and parallel_code_needs_turns()
 
     @property
+    def may_call_c(self) -> bool:
+        functions = (types.ExternalFunctionPointer, types.FunctionType)
+        return self.code.has_pointers or (bool(self._args) and _holds(self.shape.content, functions))
+
+    @property
     def has_generator(self) -> bool:
         """Whether a NumPy Generator is among the args. Compiled code draws from it without a lock."""
-        return _holds_generator(self.shape.content)
+        return _holds(self.shape.content, types.NumPyRandomGeneratorType)
 
     @functools.cached_property
     def parcel(self) -> int:

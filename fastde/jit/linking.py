@@ -28,6 +28,7 @@ class Code(NamedTuple):
     signature: Any
     only_reads: bool  # it neither changes its first argument, an array, nor keeps it
     is_parallel: bool  # it uses Numba's threads
+    has_pointers: bool  # addresses from outside, such as those of C functions
 
 
 _codes: weakref.WeakKeyDictionary[Any, Code] = weakref.WeakKeyDictionary()
@@ -105,7 +106,11 @@ def code_of(function: Any, arguments: tuple[Any, ...]) -> Code:
     if (code := _codes.get(compiled.library)) is None:
         with explaining_breaks(), global_compiler_lock:
             code = Code(
-                _find(compiled), compiled.signature, _only_reads(compiled), _has_parallel_loop(compiled.library)
+                _find(compiled),
+                compiled.signature,
+                _only_reads(compiled),
+                _has_parallel_loop(compiled.library),
+                compiled.library.has_dynamic_globals,
             )
             _codes[compiled.library] = code
     return code

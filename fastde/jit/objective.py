@@ -32,6 +32,7 @@ class CompiledObjective:
     kernel: Callable[..., float]
     data: Record
     work_size = 0
+    dim: Any = None  # the number of variables, if it takes no other
     is_opaque = False  # only its values can show that it has changed
     may_be_probed = False  # if it has changed, equal values at a few points show that it is still the same
     can_travel = True  # to another process

@@ -118,11 +118,12 @@ class Record:
                 words += -words % _LINE
                 placed.append((name, value, words))
                 words += math.prod(value.shape) + _LINE - 1  # spare words, so that a vector may begin at any element
+        words += -words % _LINE
         memory = np.zeros(words + _LINE, np.int64)
         start = memory.ctypes.data
         skipped = -start // _WORD % _LINE
         self.address = start + skipped * _WORD
-        self.block = memory[skipped:]
+        self.block = memory[skipped : skipped + words]
         header = self.block[: self._header_words]
         self._ints, self._floats = header.data, header.view(np.float64).data
         for name, value, offset in placed:

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from fastde._checks import whole_number
-from fastde._messages import import_extra
+from fastde._messages import import_extra, warn
+from fastde.engine.routes.choice import SHARED_GENERATOR
 from fastde.engine.workers import read_workers
 from fastde.engine.workers.executors import Replays, completed, own_processes, submit_now
-from fastde.studies.cases import Case, compile_case
+from fastde.studies.cases import Case, compile_case, evaluator_of
 from fastde.studies.task import Failed, Finished, Task
 
 Outcome = Finished | Failed
@@ -53,6 +54,9 @@ def _outcome(future: "Future[Outcome]") -> Outcome:
 def open_pool(workers: Any, scheduler: str | None, cases: Sequence[Case]) -> Iterator[Pool]:
     """The pool that `run_study`'s arguments ask for. What the caller brought is left open."""
     needs_python = [case for case in cases if not compile_case(case)]
+    if isinstance(workers, ThreadPoolExecutor) and any(evaluator_of(case).has_generator for case in cases):
+        warn(SHARED_GENERATOR)
+        workers = 1
     if scheduler is not None:
         if workers != -1:
             raise ValueError("give either workers or a scheduler, not both")

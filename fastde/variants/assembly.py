@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from fastde.jit.lanes import padded
-from fastde.kernels.generation import ranking
+from fastde.kernels.generation import ranking, selection
 from fastde.kernels.state import Memory
 
 Own = TypeVar("Own", bound=Memory)
@@ -87,6 +87,8 @@ class Assembly:
     omitted: set[Callable[..., Any]] = field(default_factory=set)  # stages that a part rules out
     shared: dict[Hashable, Any] = field(default_factory=dict)
     foreign: list[Any] = field(default_factory=list)  # the user's code that the program calls
+    records: list[Memory] = field(default_factory=list)  # that belong to no stage
+    first_size: int = 0  # of the population, if a part wants fewer than its capacity
     extra_slots: int = 0
     traits: int = 0
     floats: int = 0
@@ -118,6 +120,12 @@ class Assembly:
     def label(self, own: Memory, name: str, moment: Moment) -> None:
         """Have a record's field set to the place in the program where `moment` begins."""
         self.labels.append((own, name, moment))
+
+    def add_jump(self, moment: Moment, stage: Callable[..., Any], destination: Moment) -> None:
+        """Add a stage whose record is a `Label` for the place where `destination` begins."""
+        label = selection.Label()
+        self.label(label, "step", destination)
+        self.add(moment, stage, label)
 
     def reserve_slots(self, count: int) -> int:
         """Make room for further points, and return the first of their slots."""

@@ -93,12 +93,12 @@ def _builder(variant: Variant, dim: int) -> Any:
     return build.build_and_reflect if dim >= build.LONG_ROW and variant.repair == "reflect" else build.build_trials
 
 
-def _formulas(assembly: Assembly, records: list[Memory]) -> parents.Formulas:
+def _formulas(assembly: Assembly) -> parents.Formulas:
     variant: Variant = assembly.variant
     blocks, block_records, in_lanes = [], [], _picks_in_lanes(variant)
     for mutation in variant.mutations:
         drawings = [block.install(assembly) for block in mutation.blocks]
-        records += [drawing[1] for drawing in drawings if not isinstance(drawing, int)]
+        assembly.records += [drawing[1] for drawing in drawings if not isinstance(drawing, int)]
         if in_lanes:
             drawings = [block.lane_code or 0 for block in mutation.blocks]
         for d, term in enumerate(mutation.differences):
@@ -120,39 +120,32 @@ def _formulas(assembly: Assembly, records: list[Memory]) -> parents.Formulas:
     )
 
 
-def _add_jump(assembly: Assembly, moment: Moment, stage: Any, destination: Moment) -> None:
-    label = selection.Label()
-    assembly.label(label, "step", destination)
-    assembly.add(moment, stage, label)
-
-
 def assemble(variant: Variant, is_free: np.ndarray, integral: np.ndarray, size: int, opposition: bool) -> Program:
-    trial_room = max([size * variant.trials_each, *(part.least_batch_room for part in variant.parts)])
+    trial_room = max([size * variant.trials_each, *(part.batch_room(len(is_free)) for part in variant.parts)])
     assembly = Assembly(variant, is_free, integral, size, trial_room)
     per_slot = assembly.width + _FLOATS_PER_TRIAL + 3 * variant.most_differences
     assembly.reserve_memory((assembly.slots + size) * per_slot, "the population")  # with the result's copy
 
     if opposition:
         assembly.add(Moment.ADMIT, population.admit_opposites)
-    records: list[Memory] = []
-    formulas = assembly.once("formulas", lambda: _formulas(assembly, records))
+    formulas = assembly.once("formulas", lambda: _formulas(assembly))
     assembly.add(Moment.PICK, parents.pick_in_lanes if _picks_in_lanes(variant) else parents.pick_parents, formulas)
     assembly.add(Moment.EVALUATE, selection.hand_out_trials)
     if variant.updating == "immediate":
-        _add_jump(assembly, Moment.NEXT_BATCH, selection.continue_generation, Moment.MEASURE)
+        assembly.add_jump(Moment.NEXT_BATCH, selection.continue_generation, Moment.MEASURE)
     variant.control.install(assembly)
     for part in variant.parts:
         part.install(assembly)
     if not any(step.moment == Moment.SELECT for step in assembly.steps):
         select = selection.select_in_lanes if _is_one_batch(variant) else selection.select
         assembly.add(Moment.SELECT, select, selection.Selection(accepts_ties=variant.ties == "accept"))
-    _add_jump(assembly, Moment.END, selection.end_generation, Moment.ARRANGE)
+    assembly.add_jump(Moment.END, selection.end_generation, Moment.ARRANGE)
 
     steps = sorted((step for step in assembly.steps if step.stage not in assembly.omitted), key=lambda s: s.moment)
     moments = [step.moment for step in steps]
     for own, name, moment in assembly.labels:
         setattr(own, name, bisect.bisect_left(moments, moment))
-    records += [step.own for step in steps]
+    records = [*assembly.records, *(step.own for step in steps)]
     addresses = [link(step.stage, step.own) for step in steps]
     distinct = [record for record in dict.fromkeys(records) if record is not NO_MEMORY]
     builder = link(_builder(variant, assembly.dim), NO_MEMORY, types.int64, types.int64)

@@ -19,7 +19,7 @@ from fastde.variants.operators import (
     TopCrossover,
     TwoPools,
 )
-from fastde.variants.searches import CoordinateScan, QuasiNewton, Restarts
+from fastde.variants.portfolio import Portfolio
 from fastde.variants.sizes import FromBudget, LogRoot, PerVariable
 from fastde.variants.variant import Variant
 
@@ -226,7 +226,7 @@ def lsrtde() -> Variant:
     return Variant(mutation, SuccessRate(), PerVariable(20), repair="redraw", parts=parts)
 
 
-@recipe("auto", "fastde's own: L-SRTDE with restarts and two local searches")
+@recipe("auto", "fastde's own: L-SRTDE in turns with BFGS, CMA-ES and a scan")
 def auto() -> Variant:
-    parts = Elite(), Shrinking(last=8), Restarts(), QuasiNewton(), CoordinateScan()
+    parts = Elite(), Shrinking(last=8), Portfolio()
     return dataclasses.replace(lsrtde(), pop_size=FromBudget(1.2), parts=parts)

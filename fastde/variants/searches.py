@@ -43,7 +43,7 @@ def change_budget(state: State, own: epochs.Epochs | None, budget: int) -> None:
         own.horizon = budget
 
 
-def _shared_epochs(assembly: Assembly) -> epochs.Epochs:
+def shared_epochs(assembly: Assembly) -> epochs.Epochs:
     return assembly.once("epochs", epochs.Epochs)
 
 
@@ -61,13 +61,14 @@ class Restarts(Part):
     """
 
     scouting: float = 0.05
+    restarts = True
 
     def __post_init__(self) -> None:
         self._settle(scouting=number("scouting", self.scouting, 0, 1))
 
     def install(self, assembly: Assembly) -> None:
-        has_searches = assembly.variant.has(_LocalSearch)
-        own = _shared_epochs(assembly)
+        has_searches = assembly.variant.has(_LocalSearch) or not assembly.variant.has(Restarts)
+        own = shared_epochs(assembly)
         own.anchor = assembly.reserve_slots(1)
         own.scouting_share, own.search_share = self.scouting * has_searches, 0.04 * has_searches
         own.least_size = max(_SCOUT_SIZE, assembly.variant.least_size)
@@ -82,14 +83,15 @@ class Restarts(Part):
 class QuasiNewton(_LocalSearch):
     """A local search by L-BFGS, on slopes from finite differences. It leaves integer variables alone."""
 
-    least_batch_room = 33  # the centre and 16 pairs of probes, so that a small population still gives full batches
+    def batch_room(self, dim: int) -> int:
+        return 33  # the centre and 16 pairs of probes, so that a small population still gives full batches
 
     def install(self, assembly: Assembly) -> None:
         variables = np.flatnonzero(assembly.is_free & ~assembly.integral)
         window = min(len(variables), _WINDOW)
         room = min(_MOST_PAIRS, 4 * window) + 1
         own = descent.Descent(
-            epochs=_shared_epochs(assembly),
+            epochs=shared_epochs(assembly),
             variables=variables,
             centre=assembly.reserve_slots(1),
             slopes=Zeros(window),
@@ -105,11 +107,12 @@ class QuasiNewton(_LocalSearch):
 class CoordinateScan(_LocalSearch):
     """A local search along one variable at a time, over its whole range and ever closer to the best point."""
 
-    least_batch_room = scan.POINTS + 1
+    def batch_room(self, dim: int) -> int:
+        return scan.POINTS + 1
 
     def install(self, assembly: Assembly) -> None:
         own = scan.Scan(
-            epochs=_shared_epochs(assembly), variables=np.flatnonzero(assembly.is_free), widths=Zeros(assembly.dim)
+            epochs=shared_epochs(assembly), variables=np.flatnonzero(assembly.is_free), widths=Zeros(assembly.dim)
         )
         assembly.add(Moment.START, scan.open_scan, own)
         assembly.add(Moment.CLOSING, scan.scan, own)

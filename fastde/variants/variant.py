@@ -27,7 +27,7 @@ class Part(Description):
 
     chooses_parents: ClassVar[bool] = False  # a variant can have only one such part
     further_differences: ClassVar[int] = 0
-    least_batch_room: ClassVar[int] = 1
+    restarts: ClassVar[bool] = False  # it starts the population anew, and keeps the record `Epochs`
 
     def rewrite(self, mutation: Mutation) -> Mutation:
         """The mutation with this part's choice of parents."""
@@ -35,6 +35,10 @@ class Part(Description):
 
     def check(self, variant: Variant) -> None:
         """Raise ValueError if this part cannot work with the rest of the variant."""
+
+    def batch_room(self, dim: int) -> int:
+        """The most points that it hands out at once."""
+        return getattr(self, "least_batch_room", 1)
 
     def trials_each(self, strategies: int) -> int:
         return strategies
@@ -163,6 +167,10 @@ class Variant(Description):
     def is_built_in(self) -> bool:
         """Whether it is made of fastde's own classes alone."""
         return all(type(item).__module__.startswith("fastde.") for item in (self.control, *self.parts, *self.blocks))
+
+    @property
+    def restarts(self) -> bool:
+        return any(part.restarts for part in self.parts)
 
     def has(self, kind: type) -> bool:
         return any(isinstance(part, kind) for part in self.parts)

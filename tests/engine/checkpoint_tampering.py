@@ -7,9 +7,17 @@ from engine_support import BOX, by_rows, compiled_bowl
 
 import fastde
 from fastde.engine.checkpoints import container
+from fastde.parts import CoordinateScan, QuasiNewton, Restarts
 
+RESTARTING = fastde.variant(
+    "lsrtde", parts=[*fastde.variant("auto").parts[:-1], Restarts(), QuasiNewton(), CoordinateScan()]
+)
+STAGES = {
+    "auto": {"direct", "search_newton", "search_covariance", "search_lines", "restart"},
+    RESTARTING: {"descend", "scan", "restart"},
+}
 METHODS = [
-    "auto",
+    *STAGES,
     "jade+cdi+aux",
     "sade",
     "epsde",
@@ -55,14 +63,16 @@ def wrong_headers(node):
 
 
 def breaks(method):
-    """After how many batches to save: at the start, in the evolution, and for `auto` in each of its other stages."""
+    """After how many batches to save: at the start, in the evolution, and in each other stage that takes in a batch."""
     found = {"start": 0, "evolution": 5}
     optimizer = fastde.Optimizer(BOX, method=method, pop_size=12, max_evals=BUDGET, rng=1)
-    for batches in range(200 if method == "auto" else 0):
+    for batches in range(400 if method in STAGES else 0):
+        if optimizer.done:
+            break
         run = optimizer._run
         found.setdefault(run.program.steps[run.state.step].stage.__name__, batches)
         optimizer.tell(cost(optimizer.ask()))
-    assert method != "auto" or {"descend", "scan", "restart"} <= set(found)
+    assert STAGES.get(method, set()) <= set(found)
     return sorted(set(found.values()))
 
 

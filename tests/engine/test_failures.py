@@ -39,6 +39,14 @@ python_callback = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, ctypes.POINTER
 )
 
 
+c_pointer = c_fragile.ctypes
+
+
+@numba.njit
+def through_c(x):
+    return c_pointer(x.size, x.copy().ctypes, x.ctypes)
+
+
 def in_python(x):
     return compiled_fragile(x)
 
@@ -53,6 +61,7 @@ ROUTES = {
     "LowLevelCallable": (LowLevelCallable(c_fragile.ctypes), {}),
     "ctypes callback": (python_callback, {}),
     "cfunc from Python": (c_fragile, {"constraints": NonlinearConstraint(lambda x: 0.0, -1, 1)}),
+    "cfunc inside njit": (through_c, {}),
     "map": (in_python, {"workers": map}),
     "processes": (lambda x: 1 / (((x - 1) ** 2).sum() >= 0.05).item() * ((x - 1) ** 2).sum(), {"workers": 2}),
     "constraint": (bowl, {"constraints": NonlinearConstraint(in_python, 0, np.inf)}),

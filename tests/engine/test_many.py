@@ -185,3 +185,24 @@ def test_no_problems_and_a_bar(capsys):
 def test_bad_input_is_refused_before_any_work(options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         solve(never, **options)
+
+
+def test_entries_of_a_list_arrive_as_they_are():
+    samples = [np.ma.array([1.0, 1.0, 999.0], mask=[0, 0, 1])] * 2
+    result = fastde.minimize_many(lambda x, y: ((y - x[0]) ** 2).sum(), [(0, 999)], each=samples, max_evals=200)
+    np.testing.assert_allclose(result.x, 1, atol=1e-4)
+
+
+def test_a_problem_refuses_bounds_of_another_dimension():
+    problem = fastde.problems.get("classic/rosenbrock", 10)
+    with pytest.raises(ValueError, match="the problem has 10"):
+        fastde.minimize_many(problem, [BOX] * 2)
+    with pytest.raises(ValueError, match="the problem has 10"):
+        fastde.differential_evolution(problem, BOX)
+
+
+def test_a_record_of_one_number_is_wiped_between_problems():
+    expected = dict(solve(cost, method="rand/1/bin+dm", pop_size=10))
+    for _ in range(10):  # each time at other addresses
+        fastde.engine.workspace._kept.clear()
+        np.testing.assert_equal(dict(solve(method="rand/1/bin+dm", pop_size=10)), expected)

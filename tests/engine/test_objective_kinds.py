@@ -56,6 +56,7 @@ KINDS = {
     "declared strided": lambda: run(numba.njit("float64(float64[:])")(bowl)),
     "declared, args converted": lambda: run(numba.njit("float64(float64[:], float64)")(shifted), args=(1,)),
     "njit with star args": lambda: run(numba.njit(lambda x, *rest: compiled_shifted(x, rest[1])), args=(0, 1.0)),
+    "njit with a default and star args": lambda: run(numba.njit(lambda x, c=1.0, *_: compiled_shifted(x, c))),
     "cfunc": lambda: run(c_function()),
     "ctypes": lambda: run(c_function().ctypes),
     "LowLevelCallable": lambda: run(LowLevelCallable(c_function().ctypes)),

@@ -126,3 +126,9 @@ def test_another_librarys_keyword_points_to_ours(wrong, right):
         fastde.minimize(bowl, BOX, **{wrong: 1})
     with pytest.raises(TypeError, match=f"Use {right}="):
         fastde.Optimizer(BOX, **{wrong: 1})
+
+
+@pytest.mark.parametrize("method", ["lshade", "rand/1/bin"])
+def test_huge_first_values_are_no_scale_for_convergence(method):
+    cost = numba.njit(lambda x: 1e30 + 1e29 * x[0] if np.abs(x - 1).max() > 1 else rosenbrock(x))
+    assert fastde.minimize(cost, BOX, method=method, pop_size=60, tol=1e-8, max_evals=10**5, rng=1).fun < 1e-10

@@ -1,71 +1,140 @@
-"""What `auto` adds to its DE: restarts, the two local searches, and the sizes that follow from the budget."""
+"""`auto`, and the portfolio of searches that takes turns with its evolution."""
 
 import dataclasses
+import math
 from collections import Counter
 
 import numba
 import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint
-from scipy.stats import special_ortho_group
+from search_support import SEEDS, ellipsoid, errors, rastrigin, stage_of, valley
 
 import fastde
 from fastde import parts, problems
 
-SEEDS = range(5)
+PLAYERS = parts.Portfolio.players
 
 
-@numba.njit
-def rastrigin(x):
-    return ((x - 1.3) ** 2 + 10 - 10 * np.cos(2 * np.pi * (x - 1.3))).sum()
-
-
-@numba.njit
-def ellipsoid(x, matrix):
-    total = 0.0
-    for row in matrix:
-        total += (row * (x - 1.3)).sum() ** 2
-    return total
-
-
-def without(kind):
+def without(*players):
     auto = fastde.variant("auto")
-    return dataclasses.replace(auto, parts=[part for part in auto.parts if not isinstance(part, kind)])
+    return dataclasses.replace(auto, parts=[*auto.parts[:-1], parts.Portfolio(without=players)])
 
 
-def errors(func, bounds=None, least=0.0, **options):
-    return np.array([fastde.minimize(func, bounds, rng=seed, **options).fun - least for seed in SEEDS])
+def alone(player):
+    return without(*(other for other in PLAYERS if other != player))
 
 
-def stage_of(optimizer):
-    run = optimizer._run
-    return run.program.steps[run.state.step].stage.__name__
-
-
-def test_the_quasi_newton_search_solves_a_rotated_ill_conditioned_valley():
-    matrix = np.logspace(0, 3, 10)[:, None] * special_ortho_group.rvs(10, random_state=1)
-    options = {"bounds": [(-5, 5)] * 10, "args": (matrix,), "max_evals": 3000}
+def test_descents_solve_a_rotated_ill_conditioned_valley():
+    options = {"bounds": [(-5, 5)] * 10, "args": (valley(10),), "max_evals": 1000}
     assert errors(ellipsoid, **options).max() < 1e-8
-    assert errors(ellipsoid, method=without(parts.QuasiNewton), **options).min() > 1e-2
+    assert errors(ellipsoid, method=without("descents", "small descents", "scans"), **options).min() > 1e-2
 
 
-def test_the_scan_solves_a_separable_landscape_of_many_basins():
-    options = {"bounds": [(-5, 5)] * 50, "max_evals": 50_000}
+def test_clouds_learn_the_rotation_of_a_valley_that_has_no_useful_slopes():
+    @numba.njit
+    def stairs(x, matrix):
+        return np.ceil(4 * np.log2(ellipsoid(x, matrix) + 1e-12))
+
+    found = errors(stairs, [(-5, 5)] * 10, args=(valley(10),), method=alone("clouds"), max_evals=8000)
+    assert found.max() < 4 * np.log2(1e-8)
+
+
+def test_scans_solve_a_separable_landscape_of_many_basins():
+    options = {"bounds": [(-5, 5)] * 50, "max_evals": 30_000}
     assert errors(rastrigin, **options).max() < 1e-8
-    assert errors(rastrigin, method=without(parts.CoordinateScan), **options).min() > 1
+    assert errors(rastrigin, method=without("scans"), **options).min() > 1
 
 
-@pytest.mark.parametrize("function", [1, 2, 4, 5, 6])
-def test_cec_2008_at_a_thousand_variables(function):
-    problem = problems.get(f"cec2008/f{function}", 1000, instance=1)
-    assert fastde.minimize(problem, max_evals=5_000_000, target=problem.f_opt + 1e-8, rng=1).success
+def test_small_descents_find_parameters_that_lie_decades_below_their_range():
+    t = np.linspace(0, 5, 30)
+    y = 3 * np.exp(-0.7 * t) * np.cos(2 * t)
+
+    @numba.njit
+    def misfit(p):
+        return ((p[0] * np.exp(-p[1] * t) * np.cos(p[2] * t) - y) ** 2).sum()
+
+    options = {"bounds": [(0, 10), (0, 3000), (0, 30)], "max_evals": 6000}
+    assert errors(misfit, **options).max() < 1e-10
+    assert errors(misfit, method=without("small descents"), **{**options, "max_evals": 600}).min() > 1e-10
 
 
-def test_more_variables_than_one_window_make_steady_progress():
-    problem = problems.get("cec2008/f1", 10_000, instance=1)
-    history = fastde.minimize(problem, max_evals=18_000, rng=1).history
-    marks = np.interp([1000, 5500, 10_000, 14_500], history.nfev, history.fun - problem.f_opt)
-    assert (marks[1:] < 0.9 * marks[:-1]).all()
+@pytest.mark.parametrize("player", PLAYERS)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"func": rastrigin, "bounds": [(1, 1)] * 2},
+        {"func": rastrigin, "bounds": [(0, 1)] * 2, "integrality": True},
+        {"func": lambda x: math.inf, "bounds": [(0, 1)] * 2},
+    ],
+    ids=["fixed", "integers", "infinite"],
+)
+def test_a_player_with_nothing_to_do_does_not_stall_the_run(player, options):
+    assert fastde.minimize(**options, method=alone(player), max_evals=700, rng=1).nfev == 700
+
+
+@pytest.mark.parametrize("players", ["descent", ("clouds", 3), PLAYERS])
+def test_without_names_some_players(players):
+    with pytest.raises(ValueError, match="some, but not all, of 'descents'"):
+        parts.Portfolio(without=players)
+
+
+def test_the_portfolio_refuses_restarts():
+    with pytest.raises(ValueError, match="cannot be combined with Restarts"):
+        fastde.variant("jde", parts=[parts.Portfolio(), parts.Restarts()])
+
+
+@pytest.mark.parametrize("host", ["jade+cdi+aux", "mde", "gmde", "sade", "degl", "ude+dm", "ode"])
+def test_the_portfolio_combines_with_other_hosts(host):
+    plain = fastde.variant(host)
+    method = fastde.variant(plain, parts=[*plain.parts, parts.Portfolio()])
+    result = fastde.minimize(rastrigin, [(-5, 5)] * 5, method=method, max_evals=30_000, rng=1)
+    assert (result.nfev, result.fun < 1e-8) == (30_000, True)
+
+
+@pytest.mark.parametrize("budget", [1000, 10_000, 100_000])
+@pytest.mark.parametrize("name", ["rosenbrock", "rastrigin", "ackley"])
+def test_eight_workers_need_under_a_quarter_of_the_rounds(name, budget):
+    problem, rounds = problems.get(f"classic/{name}", 10), []
+
+    def cost(rows):
+        rounds.append(math.ceil(len(rows) / 8))
+        return problem(rows)
+
+    fastde.minimize(cost, problem.bounds, vectorized=True, max_evals=budget, rng=1)
+    assert 4 * sum(rounds) <= budget
+
+
+def test_saving_in_every_stage_changes_no_bit(tmp_path):
+    options = {"max_evals": 4000, "rng": 1}
+    optimizer, seen = fastde.Optimizer([(-5, 5)] * 3, **options), Counter()
+    while not optimizer.done:
+        seen[stage_of(optimizer)] += 1
+        if seen[stage_of(optimizer)] % 7 < 3:
+            optimizer.save(tmp_path / "run")
+            optimizer = fastde.Optimizer.load(tmp_path / "run")
+        optimizer.tell([rastrigin(x) for x in optimizer.ask()])
+    assert {"select_into_queue", "direct", "search_newton", "search_covariance", "search_lines", "restart"} <= set(seen)
+    for workers in (1, 2):
+        unbroken = fastde.minimize(rastrigin, [(-5, 5)] * 3, workers=workers, **options)
+        assert np.array_equal(optimizer.result.population, unbroken.population)
+        assert np.array_equal(optimizer.result.history.fun, unbroken.history.fun)
+
+
+def test_without_a_budget_the_populations_start_small_and_grow():
+    optimizer, starts = fastde.Optimizer([(-5, 5)] * 4, max_time=1e6, rng=1), []
+    while optimizer._run.nfev < 100_000:
+        is_restart, points = stage_of(optimizer) == "restart", optimizer.ask()
+        starts += [len(points)] * is_restart
+        optimizer.tell([rastrigin(x) for x in points])
+    assert max(starts) > 2 * starts[0]
+    assert optimizer.result.fun < 1e-8
+
+
+def test_a_good_x0_starts_the_first_descent():
+    for seed in SEEDS:
+        result = fastde.minimize(rastrigin, [(-5, 5)] * 10, x0=np.full(10, 1.4), max_evals=200, rng=seed)
+        assert result.fun < 1e-8
 
 
 def test_two_hundred_evaluations_solve_a_bowl():
@@ -103,74 +172,6 @@ def test_the_scale_of_the_objective_and_of_the_variables_changes_nothing():
     assert np.array_equal(plain.population, scaled.population / scales)
 
 
-def test_batches_keep_workers_busy():
-    sizes = []
-
-    def cost(rows):
-        sizes.append(len(rows))
-        return [rastrigin(x) for x in rows]
-
-    fastde.minimize(cost, [(-5, 5)] * 10, vectorized=True, max_evals=30_000, rng=1)
-    assert min(sizes[:-1]) >= 8
-    assert np.mean(sizes) >= 16
-
-
-def test_saving_in_every_stage_changes_no_bit(tmp_path):
-    options = {"max_evals": 4000, "rng": 1}
-    optimizer, seen = fastde.Optimizer([(-5, 5)] * 3, **options), Counter()
-    while not optimizer.done:
-        seen[stage_of(optimizer)] += 1
-        if seen[stage_of(optimizer)] % 7 < 3:
-            optimizer.save(tmp_path / "run")
-            optimizer = fastde.Optimizer.load(tmp_path / "run")
-        optimizer.tell([rastrigin(x) for x in optimizer.ask()])
-    assert {"select_into_queue", "descend", "scan", "restart"} <= set(seen)
-    for workers in (1, 2):
-        unbroken = fastde.minimize(rastrigin, [(-5, 5)] * 3, workers=workers, **options)
-        assert np.array_equal(optimizer.result.population, unbroken.population)
-        assert np.array_equal(optimizer.result.history.fun, unbroken.history.fun)
-
-
-@pytest.mark.parametrize("method", ["auto", "lshade"])
-def test_without_a_budget_the_epochs_start_small_and_grow(method):
-    optimizer, starts = fastde.Optimizer([(-5, 5)] * 4, method=method, max_time=1e6, rng=1), []
-    first = optimizer.ask()
-    optimizer.tell([rastrigin(x) for x in first])
-    while optimizer._run.nfev < 60_000:
-        is_restart, points = stage_of(optimizer) == "restart", optimizer.ask()
-        starts += [len(points)] * is_restart
-        optimizer.tell([rastrigin(x) for x in points])
-    assert len(first) == 20
-    assert max(starts) > 2 * len(first)
-    assert optimizer.result.fun < 1e-8
-
-
-def test_tol_waits_for_a_main_epoch():
-    result = fastde.minimize(rastrigin, [(-5, 5)] * 2, tol=0.2, rng=1)
-    assert result.status == fastde.Status.CONVERGED
-    assert result.nfev > 0.05 * 20_000
-
-
-def test_the_population_follows_the_budget_but_not_without_limit():
-    size = fastde.variant("auto").pop_size.size
-    assert size(10, 200) < size(10, 10_000) < size(10, 100_000) == size(10, 10**9)
-    assert size(100_000, 10**9) == size(10**6, 10**10) == 50
-
-
-def test_a_local_search_needs_restarts():
-    with pytest.raises(ValueError, match="needs Restarts"):
-        fastde.variant("jde", parts=[parts.QuasiNewton()])
-
-
-@pytest.mark.parametrize("host", ["jade+cdi+aux", "mde", "gmde", "sade", "degl", "ude+dm", "ode"])
-def test_the_searches_combine_with_other_hosts(host):
-    extra = parts.Restarts(), parts.QuasiNewton(), parts.CoordinateScan()
-    plain = fastde.variant(host)
-    method = fastde.variant(plain, parts=[*plain.parts, *extra])
-    result = fastde.minimize(rastrigin, [(-5, 5)] * 5, method=method, max_evals=30_000, rng=1)
-    assert (result.nfev, result.fun < 1e-8) == (30_000, True)
-
-
 def test_tol_does_not_wait_for_a_share_of_a_huge_budget():
     result = fastde.minimize(rastrigin, [(-5, 5)] * 3, tol=1e-6, max_evals=10**12, rng=1)
     assert result.status == fastde.Status.CONVERGED
@@ -193,15 +194,10 @@ def test_the_callback_sees_every_generation():
     assert seen == list(range(1, result.nit + 1))
 
 
-def test_a_budget_raised_during_a_scout_goes_to_a_main_epoch(tmp_path):
-    optimizer, sizes = fastde.Optimizer([(-5, 5)] * 10, max_evals=2000, rng=1), []
-    optimizer.tell([rastrigin(x) for x in optimizer.ask()])
-    optimizer.save(tmp_path / "run")
-    optimizer = fastde.Optimizer.load(tmp_path / "run", max_evals=200_000)
-    while stage_of(optimizer) == "select_into_queue":
-        sizes.append(len(points := optimizer.ask()))
-        optimizer.tell([rastrigin(x) for x in points])
-    assert sum(sizes) < 300
+def test_the_population_follows_the_budget_but_not_without_limit():
+    size = fastde.variant("auto").pop_size.size
+    assert size(10, 200) < size(10, 10_000) < size(10, 100_000) == size(10, 10**9)
+    assert size(100_000, 10**9) == size(10**6, 10**10) == 50
 
 
 @pytest.mark.parametrize("method", ["auto", "lshade", "rand/1/bin"])
@@ -210,15 +206,14 @@ def test_the_population_holds_x_even_when_values_tie(method):
     assert (result.population == result.x).all(axis=1).any()
 
 
-def test_a_search_changes_one_variable_at_a_time():
-    """Its batches patch the rows of the batch before, so a stale coordinate would show here."""
-    optimizer, seen = fastde.Optimizer([(-5, 5)] * 75, pop_size=20, max_evals=40_000, rng=1), Counter()
-    while not optimizer.done:
-        stage, points = stage_of(optimizer), optimizer.ask()
-        if stage == "scan":
-            assert (points != points[0]).any(axis=0).sum() <= 1
-        elif stage == "descend" and len(points) % 2:  # the centre and its probes
-            assert (points != points[0]).sum(axis=1).max() <= 1
-        seen[stage] += 1
-        optimizer.tell([rastrigin(x) for x in points])
-    assert min(seen["scan"], seen["descend"]) > 20
+@pytest.mark.parametrize("function", [1, 2, 4, 5, 6])
+def test_cec_2008_at_a_thousand_variables(function):
+    problem = problems.get(f"cec2008/f{function}", 1000, instance=1)
+    assert fastde.minimize(problem, max_evals=5_000_000, target=problem.f_opt + 1e-8, rng=1).success
+
+
+def test_more_variables_than_one_window_make_steady_progress():
+    problem = problems.get("cec2008/f1", 10_000, instance=1)
+    history = fastde.minimize(problem, max_evals=18_000, rng=1).history
+    marks = np.interp([1000, 5500, 10_000, 14_500], history.nfev, history.fun - problem.f_opt)
+    assert (marks[1:] < 0.9 * marks[:-1]).all()

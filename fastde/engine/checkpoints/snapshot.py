@@ -13,8 +13,9 @@ from fastde._version import __version__
 from fastde.engine.run import NO_VALUES, Run
 from fastde.engine.settings import Settings, Start, Stops
 from fastde.engine.space import Space
-from fastde.kernels.generation.ranking import rerank_winner
-from fastde.kernels.generation.selection import hand_out_trials
+from fastde.kernels.generation.parents import pick_in_lanes, pick_parents
+from fastde.kernels.generation.ranking import rank_population, rank_top, rerank_winner
+from fastde.kernels.generation.selection import hand_out_trials, select, select_in_lanes
 from fastde.kernels.state import Memory, State
 from fastde.variants.assembly import Moment
 from fastde.variants.searches import change_budget
@@ -22,6 +23,9 @@ from fastde.variants.storage import from_json, to_json
 from fastde.variants.variant import INITS, Variant
 
 Arrays = dict[str, np.ndarray]
+
+# A stage that is a faster form of another goes by that one's name.
+_STANDS_FOR: dict[Any, Any] = {pick_in_lanes: pick_parents, select_in_lanes: select, rank_top: rank_population}
 
 
 def _numbered(names: list[str]) -> list[str]:
@@ -38,8 +42,7 @@ def _fields(run: Run) -> Iterator[tuple[str, Memory, str]]:
 
 
 def _step_names(run: Run) -> list[str]:
-    """A stage that works on eight trials at once goes by the name of the one that it stands for."""
-    return _numbered([step.stage.__name__.removesuffix("_in_lanes") for step in run.program.steps])
+    return _numbered([_STANDS_FOR.get(step.stage, step.stage).__name__ for step in run.program.steps])
 
 
 def capture(run: Run) -> tuple[dict[str, Any], Arrays]:
@@ -159,7 +162,7 @@ def restore(header: dict[str, Any], arrays: Arrays, stored: Settings, stops: Sto
     """The stored run, ready to go on under the rules `stops`. Raises ValueError or KeyError if it is unsound."""
     run = Run(dataclasses.replace(stored, stops=stops))
     _fill(run, arrays)
-    run.state.step = _step_names(run).index(header["next_stage"])
+    run.state.step = _step_names(run).index(header["next_stage"]) if run.course.history_length else 0
     _check_population(run)
     _check_batch(run)
     if stops.max_evals is not None:

@@ -16,7 +16,7 @@ _MOVED = {
     for field in ("horizon", "first_horizon", "is_scouting", "search_end", "searches_again")
 }
 # Fields that are new, with the values that keep the old behaviour.
-_ADDED = {"Course1.least_rise": 0.0, "Epochs1.has_collapsed": 0}
+_ADDED = {"Course1.saw_contrast": 0, "Epochs1.has_collapsed": 0}
 # Tables whose rows are now filled up to a multiple of eight.
 _PADDED = ("State1.parents", "State1.weights")
 

@@ -1,6 +1,5 @@
 """A family of problems: what they share and what each has of its own, checked before any work."""
 
-import contextlib
 import dataclasses
 from collections.abc import Sized
 from dataclasses import dataclass
@@ -18,6 +17,19 @@ from fastde.kernels.running.many import seed_of
 _CHECKED_AT_ONCE = 1 << 16  # coordinates
 
 
+def _are_alike(entries: list[Any]) -> bool:
+    """Whether a table loses nothing: they are numbers of one type, or plain arrays or lists of them of one shape."""
+    if len({type(entry) for entry in entries}) != 1 or not isinstance(
+        entries[0], int | float | np.generic | np.ndarray | list
+    ):
+        return False
+    if type(entries[0]) is np.ndarray:
+        return len({(entry.dtype, entry.shape) for entry in entries}) == 1
+    if type(entries[0]) is list:
+        return len(set(map(len, entries))) == 1 and _are_alike([inner for entry in entries for inner in entry])
+    return not isinstance(entries[0], np.ndarray | list) and np.array(entries).dtype.kind in "biufc"
+
+
 def read_each(each: Any) -> tuple[Any, ...]:
     """Each item as an array with a row for each problem, or as a list if its entries differ in shape or kind."""
     items = []
@@ -30,8 +42,7 @@ def read_each(each: Any) -> tuple[Any, ...]:
             item = np.asarray(item)
         elif not isinstance(item, np.ndarray):
             item = list(item)  # type: ignore[call-overload]
-            with contextlib.suppress(ValueError):
-                item = array if (array := np.array(item)).dtype.kind in "biufc" else item
+            item = np.array(item) if _are_alike(item) else item
         items.append(item)
     return tuple(items)
 

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import cloudpickle
 from scipy.optimize import OptimizeResult
 
+from fastde._messages import warn
 from fastde.engine.many.family import Family
 from fastde.engine.many.solving import evaluator_of, solve
-from fastde.engine.routes.choice import link_all
+from fastde.engine.routes.choice import SHARED_GENERATOR, link_all
 from fastde.engine.workers import remote
 from fastde.engine.workers.executors import Replays, Submit, completed, own_processes, pool_size, submit_now
 
@@ -62,6 +63,9 @@ def _solve_elsewhere(packed: bytes) -> bytes:
 def _open(family: Family, workers: Any, halt: threading.Event) -> Iterator[tuple[Submit, Callable[[], int], float]]:
     """A way to submit a part, the number of workers, and the seconds that a part should take."""
     evaluator = evaluator_of(family, 0)  # which shows any mistake in an @njit function
+    if isinstance(workers, futures.ThreadPoolExecutor) and evaluator.has_generator:
+        warn(SHARED_GENERATOR)
+        workers = 1
     if workers == 1 or (isinstance(workers, int) and evaluator.needs_turns):
         yield submit_now, lambda: 1, _NEAR
     elif isinstance(workers, int) and None not in link_all(evaluator, 1) and not evaluator.has_generator:

@@ -59,7 +59,7 @@ def _blanks(run: Run) -> many.Blanks:
     unwiped = {id(run.state): run.state.points, id(run.course): run.course.history_nfev}
     places, words, end = [], [], 0
     for record in run.records:
-        length = (len(record.block) - 1) // LANES * LANES
+        length = len(record.block)
         if id(record) in unwiped:
             length = (unwiped[id(record)].ctypes.data - record.address) // 8
         places.append((record.address, end, end := end + length))
@@ -117,15 +117,16 @@ def _collect(family: Family, own: many.Problems, results: OptimizeResult) -> Non
     )
 
 
-def _solve_together(family: Family, rows: np.ndarray, links: tuple, results: OptimizeResult, watch: Watch) -> None:
+def _solve_together(
+    family: Family, rows: np.ndarray, evaluator: Evaluator, results: OptimizeResult, watch: Watch
+) -> None:
     run = Run(dataclasses.replace(family.settings_of(rows[0]), seeds=family.settings.seeds))
-    route, blanks = CompiledRoute(run, *links), _blanks(run)
-    own = _problems(family, rows, links[0].data + 8 if family.each else 0)
+    route, blanks = CompiledRoute(run, *link_all(evaluator, run.state.dim)), _blanks(run)  # type: ignore[arg-type]
+    own = _problems(family, rows, evaluator.row_address)
     try:
         with route:
             while own.done < len(rows):
-                with route.stepping():
-                    many.solve(run.state, run.course, route.objective, blanks, own)
+                route.call(many.solve, blanks, own)
                 watch()
     except BaseException as error:
         add_note(error, f"It was in problem {family.first + rows[min(own.done, len(rows) - 1)]}.")
@@ -151,8 +152,7 @@ def _solve_one(family: Family, row: int, results: OptimizeResult, watch: Watch) 
 def solve(family: Family, results: OptimizeResult, watch: Watch = lambda: None) -> None:
     """Fill in each problem's row of `results` as it ends."""
     evaluator = _joint_evaluator(family)
-    links = link_all(evaluator, family.settings.space.dim) if evaluator else (None,)
-    if None in links:
+    if evaluator is None or None in link_all(evaluator, family.settings.space.dim):
         for row in range(len(family)):
             _solve_one(family, row, results, watch)
         return
@@ -163,4 +163,4 @@ def solve(family: Family, results: OptimizeResult, watch: Watch = lambda: None) 
         if (is_free != is_free[0]).any():
             kinds = np.unique(is_free, axis=0, return_inverse=True)[1].ravel()
     for kind in range(kinds.max() + 1):
-        _solve_together(family, np.flatnonzero(kinds == kind), links, results, watch)
+        _solve_together(family, np.flatnonzero(kinds == kind), evaluator, results, watch)

@@ -4,6 +4,7 @@ A callback that Numba or ctypes has made cannot raise to its C caller. It hands 
 and returns a number that means nothing. A hook takes those exceptions, so that they can be raised after the call.
 """
 
+import contextlib
 import ctypes
 import sys
 import threading
@@ -18,6 +19,7 @@ from fastde.jit.objective import CompiledObjective
 from fastde.jit.records import Zeros
 from fastde.kernels.running.evaluation import Alarm, CCall, c_value
 
+_CALLERS = ("fastde.engine.routes.", "fastde.engine.many.", "fastde.jit.objective")  # of code that heeds the alarm
 _SIGNATURE = "double (int, double *, void *)"
 _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -46,12 +48,20 @@ class _Hook:
     def __call__(self, report: Any) -> None:
         caller = sys._getframe().f_back
         is_callback = isinstance(report.object, str) or "ctypes callback" in (report.err_msg or "")
-        if not (is_callback and caller and caller.f_globals.get("__name__", "").startswith("fastde.")):
+        if not (is_callback and caller and caller.f_globals.get("__name__", "").startswith(_CALLERS)):
             self.others(report)
             return
         with _lock:
             _failures.setdefault(threading.get_ident(), report.exc_value or report.exc_type())
             _alarm.failures[0] = len(_failures)
+
+
+def watched_call(function: int, data: int) -> CCall:
+    if not isinstance(sys.unraisablehook, _Hook):
+        sys.unraisablehook = _Hook()
+    with contextlib.suppress(BaseException):
+        _raise_failure()  # one that nobody asked for belongs to an earlier run
+    return CCall(function=function, user_data=data, alarm=_alarm)
 
 
 def is_c_function(func: Any) -> bool:
@@ -73,11 +83,9 @@ class CFunction(CompiledObjective):
             raise TypeError(f"a C objective must have the signature {_SIGNATURE}, not {signature}")
         capsule = tuple.__getitem__(low_level, 0)
         address, user_data = _capsule_pointer(capsule, signature.encode()), _capsule_context(capsule) or 0
-        self.data = CCall(function=address, user_data=user_data, alarm=_alarm)
+        self.data = watched_call(address, user_data)
         self.is_opaque = not is_cfunc(source)
         self.needs_turns = is_cfunc(source) and cfunc_is_parallel(source) and parallel_code_needs_turns()
-        if not isinstance(sys.unraisablehook, _Hook):
-            sys.unraisablehook = _Hook()
 
     def defining_parts(self) -> dict[str, Any]:
         return {"source": self.source}

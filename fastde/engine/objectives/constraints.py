@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from fastde._checks import number, real_array
-from fastde.engine.objectives.kinds import Linked, is_real
+from fastde.engine.objectives.kinds import Linked, guarded, is_real
 from fastde.jit.calls import VECTOR, record_at
 from fastde.jit.compile import adapter
 from fastde.jit.foreign import Call, Shape, opener
@@ -82,7 +82,7 @@ class Constraint:
                 return None
             stage, own = _adapter(self.call.shape, not is_sequence), _Check(limits=self.limits, parcel=self.call.parcel)
         address = address_of(stage, VECTOR, own._numba_type_, VECTOR, types.int64)
-        return Linked(address, own.address, (self, stage, own))
+        return guarded(self.call, Linked(address, own.address, (self, stage, own)))
 
 
 def _limits(constraint: Any, count: int | None, tolerance: float) -> dict[str, np.ndarray]:

@@ -130,14 +130,19 @@ class Evaluator:
             return link_compiled(self.compiled, dim)
         return None if self._call is None or self.vectorized else link_call(self._call)
 
+    @property
+    def row_address(self) -> int:
+        """Where the linked objective looks up which row of its tables to use, or 0."""
+        return self._call.parcel + 8 if self._call and self.with_rows else 0
+
     def violation(self, x: np.ndarray) -> float:
         total = 0.0
         for constraint in self.constraints:
             total = constraint.add_violation(x, total)
         return total
 
-    def violations(self, points: np.ndarray) -> np.ndarray:
-        return np.array([self.violation(x) for x in points])
+    def violations(self, points: np.ndarray, deadline: float = math.inf) -> np.ndarray:
+        return np.array([self.violation(x) for n, x in enumerate(points) if not n or time.monotonic() < deadline])
 
     def append_values(
         self, points: np.ndarray, keys: np.ndarray | None, values: list[float], deadline: float = math.inf
@@ -168,10 +173,13 @@ class Evaluator:
             if time.monotonic() >= deadline:
                 return
 
-    def _find_together(self, points: np.ndarray, keys: np.ndarray | None, found: Findings) -> None:
-        violations, values, feasible_values = self.violations(points), np.full(len(points), math.inf), list[float]()
+    def _find_together(self, points: np.ndarray, keys: np.ndarray | None, deadline: float, found: Findings) -> None:
+        violations = self.violations(points, deadline)
+        points, values, feasible_values = points[: len(violations)], np.full(len(violations), math.inf), list[float]()
         if (feasible := violations == 0.0).any():
-            self.append_values(points[feasible], None if keys is None else keys[feasible], feasible_values)
+            self.append_values(
+                points[feasible], None if keys is None else keys[: len(points)][feasible], feasible_values
+            )
             values[feasible] = feasible_values
         found.values, found.violations = values.tolist(), violations.tolist()
 
@@ -182,7 +190,7 @@ class Evaluator:
                 if not self.constraints:
                     self.append_values(points, keys, found.values, deadline)
                 elif self.takes_batches:
-                    self._find_together(points, keys, found)
+                    self._find_together(points, keys, deadline, found)
                 else:
                     self._find_each(points, keys, deadline, found)
         except BaseException:

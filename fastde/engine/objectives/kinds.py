@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 from numba import types
 
-from fastde.engine.objectives.c_function import CFunction, is_c_function
+from fastde.engine.objectives.c_function import CFunction, is_c_function, watched_call
 from fastde.jit.calls import VECTOR
 from fastde.jit.compile import adapter
 from fastde.jit.foreign import Call, Shape, opener
 from fastde.jit.linking import address_of
 from fastde.jit.objective import CompiledObjective
 from fastde.jit.records import Floats
+from fastde.kernels.running.evaluation import guarded_value
 
 
 class Linked(NamedTuple):
@@ -40,6 +41,11 @@ def read_objective(
     return func, args
 
 
+def check_dim(func: Any, dim: int) -> None:
+    if isinstance(func, CompiledObjective) and func.dim not in (None, dim):
+        raise ValueError(f"bounds has {dim} variables, but the problem has {func.dim}")
+
+
 def is_real(numba_type: Any) -> bool:
     return isinstance(numba_type, types.Float | types.Integer | types.Boolean)
 
@@ -55,14 +61,28 @@ def _adapter(shape: Shape) -> Callable[..., float]:
     return value
 
 
+def guarded(call: Call | None, linked: Linked) -> Linked:
+    """So that the exception of a callback inside the function is raised, and its meaningless value is not used."""
+    if call is None or not call.may_call_c:
+        return linked
+    own = watched_call(linked.function, linked.data)
+    return Linked(address_of(guarded_value, VECTOR, own._numba_type_, VECTOR, types.int64), own.address, (linked, own))
+
+
 def link_call(call: Call) -> Linked | None:
     """None if the function returns anything but a number. Python then calls it, and says what came back."""
     if not is_real(call.result):
         return None
-    if call.shape.parameters == (VECTOR,) and call.result == types.float64 and not call.shape.copies:
+    if (
+        call.shape.parameters == (VECTOR,)
+        and call.result == types.float64
+        and not (call.shape.copies or call.may_call_c)
+    ):
         return Linked(call.code.address, 0, call)
     value = _adapter(call.shape)
-    return Linked(address_of(value, VECTOR, types.voidptr, VECTOR, types.int64), call.parcel, (call, value))
+    return guarded(
+        call, Linked(address_of(value, VECTOR, types.voidptr, VECTOR, types.int64), call.parcel, (call, value))
+    )
 
 
 def link_compiled(func: CompiledObjective, dim: int) -> Linked:

@@ -13,6 +13,8 @@ from fastde.engine.routes.threaded import ThreadedRoute
 from fastde.engine.routes.trial import TrialRoute
 from fastde.engine.run import Run
 
+SHARED_GENERATOR = "threads cannot share the Generator in the args of an @njit objective, so only one thread is used"
+
 # Entering a route gives its step: a function that does some work, and returns within a batch or a moment.
 Route = AbstractContextManager[Callable[[], None]]
 
@@ -37,7 +39,7 @@ def choose_route(run: Run, evaluator: Evaluator, workers: Any) -> Route:
     linked, constraints = link_all(evaluator, run.state.dim)
     if is_count and constraints is not None:
         if linked is not None and workers > 1 and evaluator.has_generator:
-            warn("threads cannot share the Generator in args of an @njit objective, so this run uses one thread")
+            warn(SHARED_GENERATOR)
             workers = 1
         if linked is not None:
             return (CompiledRoute if workers == 1 else ThreadedRoute)(run, linked, constraints, workers)

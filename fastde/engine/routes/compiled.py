@@ -1,7 +1,7 @@
 """The route for compiled objectives: whole generations run without Python and without the GIL."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import Any
 
 from fastde.engine.failures import name_point
 from fastde.engine.objectives.kinds import Linked
@@ -42,17 +42,16 @@ class CompiledRoute:
 
     def _run_alone(self, evaluations: int) -> None:
         """Make about so many on this thread, unless a pause or the end comes first."""
-        state, course = self.run.state, self.run.course
+        course = self.run.course
         batches, course.wanted = max(1, evaluations // course.wanted), min(course.wanted, evaluations)
-        with self.stepping():
-            self._loop(state, course, self.objective, batches)
+        self.call(self._loop, batches)
 
-    @contextlib.contextmanager
-    def stepping(self) -> Iterator[None]:
+    def call(self, kernel: Callable[..., None], *further: Any) -> None:
+        """Run a kernel that takes the state, the course and the objective."""
         state, course = self.run.state, self.run.course
         course.pause = 0
         try:
-            yield
+            kernel(state, course, self.objective, *further)
         except BaseException as error:
             if not course.is_between_batches and state.cursor < state.batch_stop:
                 name_point(error, self.run.points_in(state.cursor))

@@ -92,6 +92,28 @@ def _state(generator: Any) -> bytes:
     return hashlib.sha256(pickle.dumps(state)).digest()
 
 
+def _names_in(code: types.CodeType) -> list[str]:
+    nested = (_names_in(item) for item in code.co_consts if isinstance(item, types.CodeType))
+    return [*code.co_names, *(name for names in nested for name in names)]
+
+
+def _referents(item: Any) -> list[Any]:
+    """Of a module, only what a function names. Of a class, only its methods."""
+    if isinstance(item, types.FunctionType):
+        names = _names_in(item.__code__)
+        named = [item.__globals__.get(name) for name in names] + gc.get_referents(*item.__closure__ or ())
+        modules = [vars(module) for module in named if isinstance(module, types.ModuleType)]
+        return [
+            item.__defaults__,
+            item.__kwdefaults__,
+            *named,
+            *(inner.get(name) for inner in modules for name in names),
+        ]
+    if isinstance(item, type):
+        return [member for base in item.__mro__[:-1] for member in vars(base).values()]
+    return [] if isinstance(item, types.ModuleType) else gc.get_referents(item)[:_MOST_SEARCHED]
+
+
 def find_streams(root: Any) -> list[tuple[Any, bytes]]:
     """The global random generators and those that `root` leads to, each with a digest of its present state."""
     found: list[Any] = [random, np.random.get_bit_generator()]  # type: ignore[attr-defined]
@@ -101,13 +123,7 @@ def find_streams(root: Any) -> list[tuple[Any, bytes]]:
         if isinstance(item, np.random.BitGenerator) or type(item) is random.Random:
             found.append(item)
             continue
-        if isinstance(item, types.FunctionType):
-            further: list[Any] = [item.__closure__, item.__defaults__, item.__kwdefaults__]
-            further += [item.__globals__.get(name) for name in item.__code__.co_names]
-        elif isinstance(item, types.MethodType):
-            further = [item.__self__, item.__func__]
-        else:
-            further = [] if isinstance(item, type | types.ModuleType) else gc.get_referents(item)[:_MOST_SEARCHED]
+        further = _referents(item)
         for other in further:
             if id(other) not in seen:
                 seen.add(id(other))

@@ -49,14 +49,24 @@ class CCall(Record):
     alarm: Alarm
 
 
+@inline
+def _unless_failed(alarm: Alarm, value: float) -> float:
+    if read_shared(alarm.failures, 0):
+        call_with_gil(alarm.raise_failure)
+    return value
+
+
 @stage
 def c_value(x: Floats, own: CCall, work: Floats, key: int) -> float:
     for j in range(0, x.size, LANES):
         store(work, j, load_tail(x, j))
-    value = call_c(own.function, work[: x.size], record_at(own.user_data))
-    if read_shared(own.alarm.failures, 0):
-        call_with_gil(own.alarm.raise_failure)
-    return value
+    return _unless_failed(own.alarm, call_c(own.function, work[: x.size], record_at(own.user_data)))
+
+
+@stage
+def guarded_value(x: Floats, own: CCall, work: Floats, key: int) -> float:
+    """For a function of this same form, with its data, that may itself call a callback."""
+    return _unless_failed(own.alarm, call_with_data(own.function, x, record_at(own.user_data), work, key))
 
 
 @inline

@@ -12,7 +12,6 @@ from fastde.kernels.running.evaluation import Objective, evaluate, present, set_
 from fastde.kernels.state import (
     COUNT,
     INFEASIBLE,
-    LARGEST,
     Memory,
     Saved,
     State,
@@ -54,7 +53,7 @@ class Course(Memory):
     argument: Floats
 
     saw_finite: int
-    least_rise: float  # from the best value to the next, in the first batch that had different ones
+    saw_contrast: int  # some point was worse than the best
     infeasible: int  # candidates for which the objective was not called
     history_length: int
     history_nfev: Ints
@@ -62,20 +61,10 @@ class Course(Memory):
 
     def saved(self, state: State) -> Saved:
         return {
-            **dict.fromkeys(("saw_finite", "infeasible", "history_nfev"), COUNT),
+            **dict.fromkeys(("saw_finite", "saw_contrast", "infeasible", "history_nfev"), COUNT),
             "history_length": (0, HISTORY_LENGTH),
             "history_fun": None,
-            "least_rise": (0.0, LARGEST),
         }
-
-
-@inline
-def _measure_rise(state: State, course: Course) -> None:
-    least = math.inf
-    for slot in range(state.batch_start, state.batch_stop):
-        rise = state.values[slot] - state.best_value
-        least = rise if 0.0 < rise < least else least
-    course.least_rise = least if least < math.inf else 0.0
 
 
 @inline
@@ -100,8 +89,9 @@ def _close_batch(state: State, course: Course) -> None:
     if not course.saw_finite:
         for slot in range(state.batch_start, state.batch_stop):
             course.saw_finite |= abs(state.values[slot]) < math.inf
-    if not course.least_rise:
-        _measure_rise(state, course)
+    if not course.saw_contrast:
+        for slot in range(state.batch_start, state.batch_stop):
+            course.saw_contrast |= state.scores[slot] > state.best_score
     state.nfev += state.batch_stop - state.batch_start
     entry = course.history_length
     latest = course.history_nfev[entry - 1] if entry else 0

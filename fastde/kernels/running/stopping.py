@@ -20,7 +20,7 @@ class Rule(Memory):
 @inline
 def _has_evolved(state: State, own: Rule) -> bool:
     """Whether equal values are the outcome of a search, and not of a start on a plateau that may hide a well."""
-    return own.course.least_rise > 0.0 and state.nfev - state.epoch_start > _STILL_GENERATIONS * state.epoch_size
+    return own.course.saw_contrast > 0 and state.nfev - state.epoch_start > _STILL_GENERATIONS * state.epoch_size
 
 
 @inline
@@ -48,20 +48,28 @@ def _coordinate(state: State, individual: int, j: int) -> float:
 
 
 @inline
+def _has_stood_still(state: State, course: Course, evaluations: int, margin: float) -> bool:
+    for entry in range(course.history_length - 1, -1, -1):
+        if course.history_nfev[entry] <= state.nfev - evaluations:
+            return course.history_fun[entry] - state.best_value <= margin
+    return False
+
+
+@inline
 def _is_flat(state: State, own: Contraction) -> bool:
     """Whether the values cannot tell the individuals apart, so that nothing is left to contract the population.
 
-    They must agree to twelve digits, or near a minimum of zero to 24 digits of the first population's differences.
+    Two thirds must agree to twelve digits. Or they agree to `tol`, and half of a long run has not changed those digits.
     """
-    least, most = _value_range(state)
-    course, digits = own.course, min(own.tol * own.tol, 1e-12)
-    margin = max(max(digits, 1e-15) * abs(least), digits * digits * course.least_rise)
-    if not most - least <= margin < math.inf:
-        return False
-    for entry in range(course.history_length - 1, -1, -1):
-        if course.history_nfev[entry] <= state.nfev - _STILL_GENERATIONS * state.size:
-            return course.history_fun[entry] - state.best_value <= margin
-    return False
+    least, digits, equal, close = _value_range(state)[0], max(min(own.tol * own.tol, 1e-12), 1e-15), 0, 0
+    for individual in range(state.size):
+        equal += state.values[individual] - least <= digits * abs(least)
+        close += state.values[individual] - least <= own.tol * abs(least)
+    span = _STILL_GENERATIONS * state.size
+    if 3 * equal < 2 * state.size:
+        span = max(10 * span, state.nfev // 2)
+    is_close = 3 * max(equal, close) >= 2 * state.size
+    return is_close and _has_stood_still(state, own.course, span, digits * abs(least))
 
 
 @stage

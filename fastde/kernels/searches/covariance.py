@@ -1,0 +1,215 @@
+"""A search that learns the rotation and scale of the problem: CMA-ES with negative weights (Hansen, 2016).
+
+It keeps a Cholesky factor in place of the eigenvectors. Lengths are measured in the turn's `scales`.
+"""
+
+import math
+
+from fastde.jit.bits import random_words
+from fastde.jit.compile import inline, stage
+from fastde.jit.lanes import LANES, load, splat, store, store_group, where
+from fastde.jit.normal import to_normals
+from fastde.jit.records import Floats, FloatTable, Ints
+from fastde.kernels.generation.ranking import sort_by
+from fastde.kernels.generation.repair import reflect
+from fastde.kernels.random import next_key
+from fastde.kernels.searches.epochs import continue_search, height, keep_best
+from fastde.kernels.searches.matrices import add_multiple, divide_by_transpose, factorize, inner, set_diagonal
+from fastde.kernels.searches.turns import Turn, lag
+from fastde.kernels.state import COUNT, Memory, Saved, State, copy_vector, point
+
+_HOPELESS = 0.02  # a spread of values, as a share of the lag behind the run's best, at which the search is given up
+
+
+class Covariance(Memory):
+    turn: Turn
+    variables: Ints  # those that are not fixed
+
+    age: int  # generations; 0 while it is not its turn
+    idle: int  # generations since the middle value was at its lowest
+    lowest: int  # the score of that
+    step: float  # σ
+    mean: Floats
+    path: Floats  # of the mean, for the matrix
+    step_path: Floats  # and for the step
+    matrix: FloatTable
+    factor: FloatTable
+    squares: Floats  # by sample: the squared length of its normal vector; infinite if it was repaired
+    # Derived from the size.
+    size: int
+    mass: float  # the effective number of parents
+    path_rate: float  # the weights of the path and of the samples in the matrix's update
+    sample_rate: float
+    weights: Floats  # by rank
+    # Scratch.
+    normals: Floats  # for eight samples, variable by variable
+    moves: FloatTable  # by rank
+    shift: Floats
+    shares: Floats
+    order: Ints
+    spare: Ints
+
+    def saved(self, state: State) -> Saved:
+        free = ("lowest", "step", "mean", "path", "step_path", "matrix", "factor", "squares")
+        return {**dict.fromkeys(free), "age": COUNT, "idle": COUNT}
+
+
+@inline
+def _weigh(own: Covariance, size: int) -> None:
+    count, half, weights = own.variables.size, size // 2, own.weights
+    good = good_squares = bad = bad_squares = 0.0
+    for rank in range(size):
+        weight = weights[rank] = math.log(0.5 * (size + 1) / (rank + 1))
+        if rank < half:
+            good, good_squares = good + weight, good_squares + weight * weight
+        else:
+            bad, bad_squares = bad - weight, bad_squares + weight * weight
+    own.size, mass = size, good * good / good_squares
+    own.mass, own.path_rate = mass, 2.0 / ((count + 1.3) * (count + 1.3) + mass)
+    own.sample_rate = min(1.0 - own.path_rate, 2.0 * (mass - 1.75 + 1.0 / mass) / ((count + 2) * (count + 2) + mass))
+    # The last bound keeps the matrix positive definite.
+    negative = min(1.0 + own.path_rate / own.sample_rate, 1.0 + 2.0 * bad * bad / bad_squares / (mass + 2.0))
+    negative = min(negative, (1.0 - own.path_rate - own.sample_rate) / (count * own.sample_rate))
+    for rank in range(size):
+        weights[rank] *= 1.0 / good if rank < half else negative / bad
+
+
+@inline
+def _start(state: State, own: Covariance) -> None:
+    own.idle, own.lowest, own.step = 0, 2**63 - 1, own.turn.spread
+    set_diagonal(own.matrix, 1.0)
+    set_diagonal(own.factor, 1.0)
+    for n in range(own.variables.size):
+        own.mean[n], own.path[n], own.step_path[n] = point(state, own.turn.epochs.anchor)[own.variables[n]], 0.0, 0.0
+
+
+@inline
+def _sample(state: State, own: Covariance) -> None:
+    """Eight samples at a time, one in each lane."""
+    count, size, key, counter = own.variables.size, max(4, own.turn.size), next_key(state), 0
+    for first in range(0, size, LANES):
+        for k in range(first, min(size, first + LANES)):
+            copy_vector(point(state, own.turn.epochs.anchor), point(state, state.capacity + k))
+        squares = splat(0.0)
+        for n in range(count):
+            z = to_normals(random_words(key, counter), random_words(key, counter + LANES))
+            counter, squares, move = counter + 2 * LANES, squares + z * z, own.factor[n, n] * z
+            store(own.normals, n * LANES, z)
+            for m in range(n):
+                move += own.factor[m, n] * load(own.normals, m * LANES)
+            j = own.variables[n]
+            x = own.mean[n] + (own.step * own.turn.scales[j]) * move
+            inside = reflect(x, splat(state.lower[j]), splat(state.upper[j]))
+            squares = where(inside == x, squares, math.inf)
+            store(own.normals, count * LANES, inside)
+            for k in range(first, min(size, first + LANES)):
+                point(state, state.capacity + k)[j] = own.normals[count * LANES + k - first]
+        store_group(own.squares, first, squares)
+    own.age += 1
+    continue_search(state, size)
+
+
+@inline
+def _recombine(state: State, own: Covariance) -> None:
+    """Find the samples' moves, and move the mean by `shift`, the weighted mean of the better half's."""
+    count, shift = own.variables.size, own.shift
+    for n in range(count):
+        shift[n] = 1.0 / (own.step * own.turn.scales[own.variables[n]])
+    for rank in range(own.size):
+        x, move = point(state, own.order[rank]), own.moves[rank]
+        for n in range(count):
+            move[n] = (x[own.variables[n]] - own.mean[n]) * shift[n]
+    for n in range(count):
+        shift[n] = 0.0
+    for rank in range(own.size // 2):
+        add_multiple(shift, own.weights[rank], own.moves[rank], 0)
+    for n in range(count):
+        own.mean[n] += own.step * own.turn.scales[own.variables[n]] * shift[n]
+
+
+@inline
+def _adapt_step(own: Covariance) -> None:
+    count, shift = own.variables.size, own.shift
+    rate, step_rate = (
+        (4.0 + own.mass / count) / (count + 4.0 + 2.0 * own.mass / count),
+        (own.mass + 2.0) / (count + own.mass + 3.0),
+    )
+    for n in range(count):
+        own.path[n] = (1.0 - rate) * own.path[n]
+        own.shares[n] = math.sqrt(rate * (2.0 - rate) * own.mass) * shift[n]
+    divide_by_transpose(own.factor, shift)
+    for n in range(count):
+        own.step_path[n] = (1.0 - step_rate) * own.step_path[n] + math.sqrt(
+            step_rate * (2.0 - step_rate) * own.mass
+        ) * shift[n]
+    length = math.sqrt(inner(own.step_path, own.step_path) / count) / (
+        1.0 - 0.25 / count + 1.0 / (21.0 * count * count)
+    )
+    if length < 1.4 + 2.0 / (count + 1):  # while the step is growing fast, the matrix must not grow too
+        for n in range(count):
+            own.path[n] += own.shares[n]
+    damping = 1.0 + step_rate + 2.0 * max(0.0, math.sqrt((own.mass - 1.0) / (count + 1.0)) - 1.0)
+    own.step *= math.exp(min(1.0, step_rate / damping * (length - 1.0)))
+
+
+@inline
+def _adapt_matrix(state: State, own: Covariance) -> None:
+    count, kept = own.variables.size, 1.0 - own.path_rate
+    for rank in range(own.size):
+        share, squares = own.sample_rate * own.weights[rank], own.squares[own.order[rank] - state.capacity]
+        own.shares[rank] = share if share > 0.0 else share * count / squares
+        kept -= share if share > 0.0 or squares < math.inf else 0.0
+    for n in range(count):
+        row = own.matrix[n]
+        for j in range(n & -LANES, count, LANES):
+            sums = kept * load(row, j) + own.path_rate * own.path[n] * load(own.path, j)
+            for rank in range(own.size):
+                sums += own.shares[rank] * own.moves[rank, n] * load(own.moves[rank], j)
+            store(row, j, sums)
+        j = own.variables[n]
+        if state.integral.size and state.integral[j]:  # or it would freeze on one whole number
+            least = min(0.2, own.mass / count) / (own.step * own.turn.scales[j])
+            row[n] = max(row[n], least * least)
+    if own.age % (1 + int(0.5 / (count * (own.path_rate + own.sample_rate)))) == 0:
+        for n in range(count):
+            copy_vector(own.matrix[n], own.factor[n])
+        factorize(own.factor)
+
+
+@inline
+def _is_spent(state: State, own: Covariance) -> bool:
+    """Whether it has converged, has stagnated, or has gathered too far behind the run's best to catch up."""
+    epochs, count, middle = own.turn.epochs, own.variables.size, own.order[own.size // 2]
+    own.idle, own.lowest = (own.idle + 1) * (state.scores[middle] >= own.lowest), min(own.lowest, state.scores[middle])
+    best, widest = height(state, epochs, own.order[0]), 0.0
+    spread = height(state, epochs, own.order[(3 * own.size) // 4]) - best
+    for n in range(count):
+        widest = max(widest, own.matrix[n, n])
+    is_flat = spread <= max(1e-14 * abs(best), _HOPELESS * lag(state, own.turn)) and own.age > 3
+    has_stagnated = own.idle > 15 + 30 * count / own.size
+    return is_flat or has_stagnated or not 1e-15 < own.step * math.sqrt(widest) < 1e9
+
+
+@stage
+def search_covariance(state: State, own: Covariance) -> None:
+    """Take in the last generation and hand out the next, until the search is spent or its allowance is."""
+    epochs, size = own.turn.epochs, state.batch_stop - state.batch_start
+    if own.age and size >= 4:
+        state.generation += 1
+        keep_best(state, epochs, state.batch_start, state.batch_stop)
+        if own.size != size:
+            _weigh(own, size)
+        for rank in range(size):
+            own.order[rank] = state.batch_start + rank
+        sort_by(state.scores, own.order, own.spare, size)
+        if state.nfev >= epochs.search_end or _is_spent(state, own):
+            own.age = 0
+            return
+        _recombine(state, own)
+        _adapt_step(own)
+        _adapt_matrix(state, own)
+    elif own.variables.size:
+        _start(state, own)
+    else:
+        return
+    _sample(state, own)

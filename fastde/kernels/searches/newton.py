@@ -1,0 +1,267 @@
+"""A quasi-Newton search with a dense matrix of curvatures (BFGS), on slopes from forward differences.
+
+An iteration is a batch of a few points along a line, and a batch with the chosen point and a probe for each variable.
+While whole steps keep proving right, the line is left out. Lengths are measured in the turn's `scales`.
+"""
+
+import math
+
+from fastde.jit.compile import helper, inline, stage
+from fastde.jit.records import Floats, FloatTable, Ints
+from fastde.kernels.searches.curvature import norm
+from fastde.kernels.searches.epochs import continue_search, height, keep_best
+from fastde.kernels.searches.matrices import add_multiple, divide, divide_by_transpose, factorize, inner, set_diagonal
+from fastde.kernels.searches.turns import Turn, lag
+from fastde.kernels.state import COUNT, INFEASIBLE, Memory, Saved, State, copy_vector, duplicate, point
+
+IDLE, PROBING, PROBING_AHEAD, STEPPING = range(4)  # probing ahead is around a point that has no value yet
+_RATIO = 3.0  # between the lengths along a line
+_ROUNDING = 2e-16
+_FIRST_STEP, _LONGEST_STEP = 0.3, 1.0
+_DAMPING = 0.2  # Powell's
+_HOPELESS = 0.003  # a gain, as a share of the lag behind the run's best, at which the search is given up
+
+
+class Newton(Memory):
+    turn: Turn
+    variables: Ints  # the continuous ones that are not fixed
+    base: int  # the slot of the point that `slopes` belong to
+    line_points: int
+
+    phase: int
+    iterations: int
+    is_central: int  # forward differences have become too coarse
+    trust: int  # iterations in a row in which the whole step was about right
+    length: float  # of the step, as a multiple of `direction`
+    gain: float  # of the last iteration
+    slopes: Floats
+    direction: Floats
+    curvatures: FloatTable
+    # Scratch.
+    factor: FloatTable
+    move: Floats
+    turned: Floats
+
+    def saved(self, state: State) -> Saved:
+        return {
+            **dict.fromkeys(("length", "gain", "slopes", "direction", "curvatures")),
+            **dict.fromkeys(("iterations", "trust"), COUNT),
+            "is_central": (0, 1),
+            "phase": (IDLE, STEPPING),
+        }
+
+
+@inline
+def _inside(state: State, j: int, x: float) -> float:
+    return min(x, state.upper[j]) if x > state.lower[j] else state.lower[j]
+
+
+@helper
+def _advance(state: State, own: Newton, slot: int, length: float) -> None:
+    base, row = point(state, own.base), point(state, slot)
+    copy_vector(base, row)
+    for n in range(own.variables.size):
+        j = own.variables[n]
+        row[j] = _inside(state, j, base[j] + length * own.direction[n] * own.turn.scales[j])
+
+
+@helper
+def _propose_probes(state: State, own: Newton, is_ahead: bool) -> None:
+    """Around the anchor, or around the point at `length` along the line, which then comes last in the batch."""
+    count, anchor = own.variables.size << own.is_central, own.turn.epochs.anchor
+    if is_ahead:
+        _advance(state, own, state.capacity + count, own.length)
+    else:
+        duplicate(state, anchor, state.capacity + count)
+    centre, noise = point(state, state.capacity + count), _ROUNDING * abs(height(state, own.turn.epochs, anchor))
+    for probe in range(count):
+        n, row = probe >> own.is_central, point(state, state.capacity + probe)
+        j = own.variables[n]
+        # The spacing at which rounding and curvature spoil a slope equally.
+        spacing = min(2.0 * math.sqrt(noise / own.curvatures[n, n]), 1e-7) if own.iterations > 1 else 1e-8
+        spacing = max(own.turn.scales[j] * (spacing if spacing > 1e-13 else 1e-13), 1e-9 * abs(centre[j]))
+        if own.is_central:
+            spacing *= 30.0 if probe & 1 else -30.0  # curvature no longer spoils them
+        elif centre[j] + spacing > state.upper[j]:
+            spacing = -spacing
+        copy_vector(centre, row)
+        row[j] = _inside(state, j, centre[j] + spacing)
+    own.phase = PROBING + is_ahead
+    continue_search(state, count + is_ahead)
+
+
+@inline
+def _read_slopes(state: State, own: Newton, centre: int) -> None:
+    """Also sets `move` and `turned`, the changes of position and slope, and makes the centre the base."""
+    epochs, x = own.turn.epochs, point(state, centre)
+    for n in range(own.variables.size):
+        j, slope, width = own.variables[n], 0.0, 0.0
+        for slot in range(state.capacity + (n << own.is_central), state.capacity + (n + 1 << own.is_central)):
+            step = (point(state, slot)[j] - x[j]) / own.turn.scales[j]
+            rise = height(state, epochs, slot) - height(state, epochs, centre)
+            if step and abs(rise) < math.inf:  # or a bound, a constraint or NaN blocks this side
+                slope, width = slope + (rise if step > 0.0 else -rise), width + abs(step)
+        slope = slope / width if width else 0.0
+        own.move[n], own.turned[n] = (x[j] - point(state, own.base)[j]) / own.turn.scales[j], slope - own.slopes[n]
+        own.slopes[n] = slope
+    duplicate(state, centre, own.base)
+
+
+@inline
+def _learn(own: Newton) -> None:
+    """BFGS's update, damped as Powell's is so that the curvatures stay positive."""
+    move, turned, expected, size = own.move, own.turned, own.direction, own.variables.size
+    found = inner(move, turned)
+    if own.iterations == 1 and found > 0.0:  # BFGS mends a curvature that is too low far sooner than one too high
+        set_diagonal(own.curvatures, 1e-4 * found / inner(move, move))
+    for n in range(size):
+        expected[n] = inner(own.curvatures[n], move)
+    believed = inner(move, expected)
+    share = 1.0 if found >= _DAMPING * believed else (1.0 - _DAMPING) * believed / (believed - found)
+    if not (believed > 0.0 and abs(found) < math.inf):
+        return
+    for n in range(size):
+        turned[n] = share * turned[n] + (1.0 - share) * expected[n]
+    found = inner(move, turned)
+    for n in range(size):
+        add_multiple(own.curvatures[n], -expected[n] / believed, expected, 0)
+        add_multiple(own.curvatures[n], turned[n] / found, turned, 0)
+
+
+@inline
+def _find_direction(state: State, own: Newton) -> float:
+    """Newton's step, in which a variable that presses against its bound stays. Gives the gain that it promises."""
+    x, direction, factor, size = point(state, own.base), own.direction, own.factor, own.variables.size
+    for n in range(size):
+        direction[n] = -own.slopes[n]
+        copy_vector(own.curvatures[n], factor[n])
+    for n in range(size):
+        j = own.variables[n]
+        if (x[j] <= state.lower[j] and direction[n] < 0.0) or (x[j] >= state.upper[j] and direction[n] > 0.0):
+            for other in range(size):
+                factor[n, other] = factor[other, n] = 0.0
+            direction[n], factor[n, n] = 0.0, 1.0
+    factorize(factor)
+    divide_by_transpose(factor, direction)
+    divide(factor, direction)
+    return -inner(own.slopes, direction)
+
+
+@inline
+def _length_of(own: Newton, n: int) -> float:
+    """The points along a line come longest first."""
+    length = own.length * _RATIO if own.line_points > 2 else own.length
+    for _ in range(n):
+        length /= _RATIO
+    return length
+
+
+@helper
+def _propose_steps(state: State, own: Newton) -> None:
+    for n in range(own.line_points):
+        _advance(state, own, state.capacity + n, _length_of(own, n))
+    own.phase, own.trust = STEPPING, 0
+    continue_search(state, own.line_points)
+
+
+@helper
+def _vertex(state: State, own: Newton, slot: int) -> float:
+    """Where a parabola from the base through this point is lowest, as a share of the way there."""
+    promised = 0.0
+    for n in range(own.variables.size):
+        j = own.variables[n]
+        promised -= own.slopes[n] * ((point(state, slot)[j] - point(state, own.base)[j]) / own.turn.scales[j])
+    shortfall = promised + (height(state, own.turn.epochs, slot) - height(state, own.turn.epochs, own.base))
+    return (
+        0.1
+        if not (promised > 0.0 and shortfall < math.inf)
+        else 0.5 * promised / shortfall
+        if shortfall > 0.0
+        else math.inf
+    )
+
+
+@helper
+def _shorten(state: State, own: Newton, slot: int, length: float) -> None:
+    """After a step that went up: try shorter ones, or finer slopes, or give up."""
+    own.length = length * min(max(_vertex(state, own, slot), 0.02), 0.5)
+    promised, epochs = -own.length * inner(own.slopes, own.direction), own.turn.epochs
+    if promised > 10 * _ROUNDING * abs(height(state, epochs, own.base)) and own.length * norm(own.direction) > 1e-12:
+        _propose_steps(state, own)
+    elif not own.is_central and not lag(state, own.turn) > 0.0:
+        own.is_central = 1
+        duplicate(state, epochs.anchor, own.base)
+        _propose_probes(state, own, False)
+
+
+@inline
+def _after_steps(state: State, own: Newton) -> None:
+    epochs, first, last, best = own.turn.epochs, state.capacity, state.capacity + own.line_points - 1, state.capacity
+    for slot in range(first, last + 1):
+        best = slot if state.scores[slot] < state.scores[best] else best
+    if state.scores[best] >= state.scores[own.base]:
+        _shorten(state, own, last, _length_of(own, own.line_points - 1))
+        return
+    share = _vertex(state, own, best)
+    if first < best < last:  # a parabola through its neighbours relies on no slope
+        ahead = (height(state, epochs, best - 1) - height(state, epochs, best)) / (_RATIO - 1.0)
+        behind = (height(state, epochs, best + 1) - height(state, epochs, best)) / (1.0 - 1.0 / _RATIO)
+        if 0.0 < ahead + behind < math.inf:
+            share = 1.0 + 0.5 * (behind * (_RATIO - 1.0) - ahead * (1.0 - 1.0 / _RATIO)) / (ahead + behind)
+    share = min(share, 5.0 if best == first else 0.7 * _RATIO)
+    own.length = share * _length_of(own, best - first)
+    own.trust = 0.6 < own.length < 1.8
+    _propose_probes(state, own, abs(share - 1.0) > 0.1)
+
+
+@inline
+def _after_probes(state: State, own: Newton, phase: int) -> None:
+    epochs, centre = own.turn.epochs, state.capacity + (own.variables.size << own.is_central)
+    before, has_moved = height(state, epochs, own.base), state.scores[centre] < state.scores[own.base]
+    if phase == PROBING_AHEAD and not has_moved:
+        if own.trust > 1 or state.scores[epochs.anchor] >= state.scores[own.base]:
+            _shorten(state, own, centre, own.length)
+        else:
+            _propose_probes(state, own, False)
+        return
+    if own.trust > 1 and not 0.6 < _vertex(state, own, centre) < 2.0:
+        own.trust = 0
+    _read_slopes(state, own, centre)
+    if not own.iterations:
+        set_diagonal(own.curvatures, norm(own.slopes[: own.variables.size]) / _FIRST_STEP)
+    elif has_moved:
+        own.gain = before - height(state, epochs, centre)
+        _learn(own)
+    own.iterations += 1
+    promised = _find_direction(state, own)
+    outlook = max(own.gain, min(promised, 10.0 * own.gain))
+    if not (0.0 < promised < math.inf) or outlook < _HOPELESS * lag(state, own.turn) or outlook < 1e-14 * abs(before):
+        return
+    own.length = min(1.0, _LONGEST_STEP / norm(own.direction), 4.0 * own.gain / promised)
+    if own.trust and own.line_points > 1:
+        own.trust, own.length = 2, min(1.0, _LONGEST_STEP / norm(own.direction))
+        _propose_probes(state, own, True)
+    else:
+        _propose_steps(state, own)
+
+
+@stage
+def search_newton(state: State, own: Newton) -> None:
+    """Take in the last batch and hand out the next, until the search has converged or its allowance is spent."""
+    epochs, phase, own.phase = own.turn.epochs, own.phase, IDLE
+    if phase != IDLE:
+        state.generation += 1  # so that a callback sees each batch
+        was_infeasible = state.scores[epochs.anchor] >= INFEASIBLE
+        keep_best(state, epochs, state.batch_start, state.batch_stop)
+        if was_infeasible and state.scores[epochs.anchor] < INFEASIBLE:
+            phase = IDLE  # what is being lowered has changed
+    if state.nfev >= epochs.search_end or not abs(height(state, epochs, epochs.anchor)) < math.inf:
+        return
+    if phase == STEPPING:
+        _after_steps(state, own)
+    elif phase != IDLE:
+        _after_probes(state, own, phase)
+    elif own.variables.size:
+        own.iterations, own.is_central, own.trust, own.gain = 0, 0, 0, math.inf
+        duplicate(state, epochs.anchor, own.base)
+        _propose_probes(state, own, False)

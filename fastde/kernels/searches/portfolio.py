@@ -1,0 +1,234 @@
+"""The portfolio: the budget goes in turns to the evolution and to several searches, and most to those that pay."""
+
+import math
+
+from fastde.jit.compile import helper, inline, stage
+from fastde.jit.records import Floats, Ints
+from fastde.kernels.generation.population import sample
+from fastde.kernels.generation.ranking import best_between
+from fastde.kernels.random import next_key, uniform
+from fastde.kernels.searches.epochs import continue_search, height, keep_best
+from fastde.kernels.searches.turns import Turn, lag
+from fastde.kernels.state import (
+    COUNT,
+    INFEASIBLE,
+    UNRANKED,
+    Memory,
+    Saved,
+    State,
+    copy_vector,
+    duplicate,
+    hand_out,
+    point,
+    progress,
+)
+
+# The players. The first four start afresh, and the others from the best point.
+DESCENTS, SMALL_DESCENTS, CLOUDS, EVOLUTION, HOPS, SCANS = range(6)
+PLAYERS = 6
+# How far a turn has come.
+SAMPLING, SEARCHING, POLISHING = range(3)
+# The searches, in the order of the program. Each is followed by a jump back.
+NEWTON, COVARIANCE, LINES = 0, 2, 4
+_RESTART = 6
+_HOPELESS = 0.05  # a spread of values, as a share of the lag behind the run's best, at which the evolution is given up
+_DECADES = 5.0  # by which a small start may lie below the range
+_ROUNDING_IN_SCORES = 10**7  # about nine digits
+
+
+class Portfolio(Memory):
+    turn: Turn
+    count: int  # of variables that are not fixed
+    # By player:
+    weights: Floats  # at 1,000 evaluations for each variable
+    exponents: Floats  # of the budget, in the weight
+    delays: Floats  # evaluations that it is charged from the start
+
+    player: int
+    phase: int
+    turn_start: int
+    record: float  # the height of the run's best when the turn began
+    record_score: int
+    last_lag: float
+    is_relative: int  # the best point was found by steps in proportion to its coordinates
+    # By player:
+    turns: Ints
+    spent: Floats
+    credits: Floats
+    bests: Ints
+
+    def saved(self, state: State) -> Saved:
+        return {
+            **dict.fromkeys(("record", "record_score", "last_lag", "spent", "credits", "bests")),
+            **dict.fromkeys(("turn_start", "is_relative", "turns"), COUNT),
+            "player": (0, PLAYERS - 1),
+            "phase": (SAMPLING, POLISHING),
+        }
+
+
+@stage
+def open_turn(state: State, own: Portfolio) -> None:
+    """The run's first population goes to the searches, and any later one evolves."""
+    epochs = own.turn.epochs
+    duplicate(state, best_between(state, 0, state.size), epochs.anchor)
+    state.epoch_size, epochs.has_collapsed = state.size, 0
+    if own.player != EVOLUTION:
+        epochs.is_scouting, own.record_score, own.record = 1, UNRANKED, math.inf
+        for player in range(PLAYERS):
+            own.bests[player] = UNRANKED
+        state.step = epochs.closing_step
+
+
+@stage
+def check_turn(state: State, own: Portfolio) -> None:
+    """After a generation: end the evolution's turn if it is spent, or if nine in ten are no better than each other."""
+    epochs, close = own.turn.epochs, 0
+    keep_best(state, epochs, 0, state.size)
+    best = height(state, epochs, epochs.anchor)
+    may_give_up = epochs.is_scouting or not epochs.must_converge
+    margin = max(1e-15 * abs(best), _HOPELESS * lag(state, own.turn) if may_give_up else 0.0)
+    for individual in range(state.size):
+        close += height(state, epochs, individual) - best <= margin
+    epochs.has_collapsed = 10 * close >= 9 * state.size and abs(best) < math.inf
+    if epochs.has_collapsed or (progress(state) >= 1.0 and epochs.is_scouting):
+        state.generation += 1
+        state.first = state.last = 0
+        state.step = epochs.closing_step
+
+
+@helper
+def _hand_over(state: State, own: Portfolio, search: int, allowance: float, is_relative: int) -> None:
+    turn, x = own.turn, point(state, own.turn.epochs.anchor)
+    for j in range(state.dim):
+        turn.scales[j] = state.ranges[j]
+        if is_relative and not (state.integral.size and state.integral[j]):
+            turn.scales[j] = min(state.ranges[j], max(2.0 * abs(x[j]), 1e-6 * state.ranges[j]))
+    turn.epochs.search_end, turn.epochs.searches_again = state.nfev + int(min(allowance, 1e18)), 0
+    state.step += search
+
+
+@inline
+def _return_to_best(state: State, anchor: int) -> None:
+    copy_vector(state.best_point, point(state, anchor))
+    state.values[anchor], state.violations[anchor] = state.best_value, state.best_violation
+    state.scores[anchor] = state.best_score
+
+
+@inline
+def _weight(own: Portfolio, player: int) -> float:
+    """More for turns that paid, and less for each player that has found better points from a fresh start."""
+    weight = own.weights[player] * (1.0 + 2.0 * own.credits[player])
+    weight *= (max(own.turn.epochs.horizon / own.count, 1) / 1000) ** own.exponents[player]
+    if player <= EVOLUTION and own.turns[player]:
+        for other in range(EVOLUTION + 1):
+            if own.bests[other] < own.bests[player] - _ROUNDING_IN_SCORES:
+                weight *= 0.7
+    return weight
+
+
+@inline
+def _settle(state: State, own: Portfolio) -> None:
+    """Enter the turn that has ended in the accounts."""
+    epochs, player = own.turn.epochs, own.player
+    own.turns[player] += 1
+    own.spent[player] += max(own.count, state.nfev - own.turn_start)  # or one that finds nothing to do stays due
+    own.bests[player] = min(own.bests[player], state.scores[epochs.anchor])
+    behind, now = lag(state, own.turn), height(state, epochs, epochs.anchor)
+    has_paid = state.best_score < own.record_score and not own.record - now <= max(1e-3 * own.last_lag, 1e-9 * abs(now))
+    own.credits[player] = 0.5 * own.credits[player] + has_paid
+    if state.best_score < own.record_score and player <= EVOLUTION:
+        own.is_relative = player == SMALL_DESCENTS
+    if 0.0 < behind < math.inf and player <= EVOLUTION:
+        own.last_lag = behind
+    own.turn_start, own.record_score = state.nfev, state.best_score
+    own.record = state.best_violation if state.best_score >= INFEASIBLE else state.best_value
+
+
+@inline
+def _choose(own: Portfolio) -> float:
+    """Whoever has had least for its weight. Gives its share of the budget."""
+    least, whole, chosen = math.inf, 0.0, 0.0
+    for player in range(PLAYERS):
+        weight = _weight(own, player)
+        due, whole = (own.spent[player] + own.delays[player]) / weight, whole + weight
+        if due < least:
+            least, own.player, chosen = due, player, weight
+    return chosen / whole
+
+
+@inline
+def _shrink_towards_zero(state: State, slot: int) -> None:
+    x, decades = point(state, slot), _DECADES * uniform(state)
+    for j in range(state.dim):
+        origin = min(max(0.0, state.start_lower[j]), state.start_upper[j])
+        x[j] = min(max(origin + (x[j] - origin) * 10.0 ** (-decades * uniform(state)), state.lower[j]), state.upper[j])
+
+
+@inline
+def _begin(state: State, own: Portfolio, was_idle: bool) -> None:
+    turn, epochs, count = own.turn, own.turn.epochs, own.count
+    if epochs.is_open_ended and epochs.horizon < 1.25 * state.nfev:
+        epochs.horizon = 2 * state.nfev
+    share, left = _choose(own), max(1, epochs.horizon - state.nfev)
+    least_size, room = 4 + int(3.0 * math.log(count)), state.targets.size
+    own.phase, size = SEARCHING, min(room, 4 + 2 * count // 5)
+    is_last = epochs.must_converge and state.nfev > 0.25 * epochs.first_horizon
+    if is_last:
+        own.player, share = EVOLUTION, 1.0
+    elif was_idle and own.player >= HOPS:  # a fresh start always evaluates something, so the run moves on
+        own.player = CLOUDS
+    if own.player >= HOPS:
+        _return_to_best(state, epochs.anchor)
+        if own.player == SCANS:
+            turn.size = min(room, 8 * (1 + own.turns[SCANS]))
+            _hand_over(state, own, LINES, left, 0)
+        else:
+            turn.size, turn.spread = min(room, int(least_size * 2.0 ** uniform(state))), 0.1 * 0.03 ** uniform(state)
+            _hand_over(state, own, COVARIANCE, left, own.is_relative)
+        return
+    if own.player == EVOLUTION:
+        state.epoch_start, epochs.is_scouting = state.nfev, not is_last
+        state.epoch_budget = 1 + int(min(1.5 * share, 0.97) * left)
+        size = min(state.capacity, max(epochs.least_size, int(1.2 * math.sqrt(state.epoch_budget))))
+    elif own.player == CLOUDS:
+        generations = 50.0 * math.sqrt(count)
+        allowance, due = max(1.5 * least_size * generations, 2.0 * own.spent[CLOUDS]), min(1.5 * share, 1.0) * left
+        allowance = due if 2.0 * allowance > due else allowance  # rather than leave a scrap
+        turn.size, turn.spread = max(least_size, min(room, int(allowance / generations))), 0.2
+    for slot in range(state.capacity, state.capacity + size):
+        sample(state, slot, next_key(state))
+        if own.player == SMALL_DESCENTS:
+            _shrink_towards_zero(state, slot)
+    if own.player == EVOLUTION:
+        hand_out(state, state.capacity, state.capacity + size)
+        state.step += _RESTART
+    else:
+        own.phase = SAMPLING
+        continue_search(state, size)
+
+
+@stage
+def direct(state: State, own: Portfolio) -> None:
+    """Go on with the turn, or settle it and begin the next."""
+    epochs, left = own.turn.epochs, max(1, own.turn.epochs.horizon - state.nfev)
+    descent = min(200.0 * own.count * (own.count + 10), max(0.5 * left, 15.0 * own.count * (own.count + 10)))
+    if own.phase == SAMPLING:
+        own.phase = SEARCHING
+        if own.turn_start:
+            duplicate(state, best_between(state, state.batch_start, state.batch_stop), epochs.anchor)
+        if own.player == CLOUDS:
+            _hand_over(state, own, COVARIANCE, left, 0)
+        else:
+            _hand_over(state, own, NEWTON, descent, own.player == SMALL_DESCENTS)
+    elif (
+        own.phase == SEARCHING
+        and own.player >= EVOLUTION
+        and own.player != HOPS
+        and state.best_score < own.record_score
+    ):
+        own.phase = POLISHING
+        _hand_over(state, own, NEWTON, descent, own.is_relative and own.player > EVOLUTION)
+    else:
+        was_idle = state.nfev == own.turn_start
+        _settle(state, own)
+        _begin(state, own, was_idle)
