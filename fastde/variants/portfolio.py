@@ -133,5 +133,5 @@ class Portfolio(Part):
             (lines.search_lines, _lines),
         ):
             assembly.add(Moment.CLOSING, stage, make(assembly, turn))
-            assembly.add_jump(Moment.CLOSING, selection.end_generation, Moment.CLOSING)
+            assembly.add_jump(Moment.CLOSING, selection.go_to, Moment.CLOSING)
         assembly.add(Moment.RESTART, epochs.restart, shared)

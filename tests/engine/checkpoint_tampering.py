@@ -33,7 +33,7 @@ METHODS = [
     "ranking(updating=immediate)",
     "current-to-pbest/1/exp(updating=immediate)+dir",
 ]
-BUDGET = 4000
+BUDGET = 9000
 cost = by_rows(compiled_bowl)
 
 
@@ -66,7 +66,7 @@ def breaks(method):
     """After how many batches to save: at the start, in the evolution, and in each other stage that takes in a batch."""
     found = {"start": 0, "evolution": 5}
     optimizer = fastde.Optimizer(BOX, method=method, pop_size=12, max_evals=BUDGET, rng=1)
-    for batches in range(400 if method in STAGES else 0):
+    for batches in range(BUDGET if method in STAGES else 0):
         if optimizer.done:
             break
         run = optimizer._run

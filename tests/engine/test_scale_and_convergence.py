@@ -68,7 +68,9 @@ def test_tol_fires_although_the_data_cannot_determine_a_parameter(method, as_pro
     options = {"args": (data, as_product), "method": method, "pop_size": 30, "max_evals": 10**6, "rng": 1}
     result = fastde.minimize(misfit, [(0, 10)] * 3, tol=1e-6, **options)
     assert result.status == Status.CONVERGED
-    assert result.nfev < 30_000
+    last_gain = result.history.nfev[np.argmax(result.history.fun <= result.fun * (1 + 1e-12))]
+    assert result.nfev < 2.1 * last_gain + 5000
+    assert result.nfev < 30_000 or (method == "jade" and as_product)  # JADE keeps gaining along the curved ridge
     assert result.fun <= fastde.minimize(misfit, [(0, 10)] * 3, **options | {"max_evals": 10**5}).fun + 1e-10
 
 
@@ -96,7 +98,8 @@ def test_too_few_rows_are_filled_up(method, rows, size):
 
 def test_a_warm_start_of_auto_is_as_large_as_a_cold_one():
     earlier = fastde.minimize(bowl, BOX, max_evals=500, rng=1).population
-    assert len(fastde.Optimizer(BOX, init=earlier).ask()) == len(fastde.Optimizer(BOX).ask()) > len(earlier)
+    warm, cold = fastde.Optimizer(BOX, init=earlier), fastde.Optimizer(BOX)
+    assert warm._run.state.capacity == cold._run.state.capacity > len(warm.ask()) > len(earlier)
     seen = Recorder()
     fastde.differential_evolution(seen, BOX, strategy="auto", init=earlier[:4], maxiter=0, polish=False)
     assert len(seen.points) == 45

@@ -116,7 +116,12 @@ def test_a_record_that_is_defined_again_has_its_new_fields():
                 assembly.add(Moment.WEIGH, set_scale, record(scale=0.7))
 
         results.append(solve(np.sum, method=fastde.variant("rand/1/bin", parts=[Scaled()]), max_evals=200).fun)
-    assert results == [solve(np.sum, method="rand/1/bin(F=0.7)", max_evals=200).fun] * 2
+
+    class Idle(Part):  # any part of a user's has the parents drawn one by one, from another stream
+        def install(self, assembly):
+            pass
+
+    assert results == [solve(np.sum, method=fastde.variant("rand/1/bin", F=0.7, parts=[Idle()]), max_evals=200).fun] * 2
 
 
 KERNEL = "from fastde.jit.compile import kernel\n@kernel\ndef version():\n    return {}\n"

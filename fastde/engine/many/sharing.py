@@ -20,7 +20,7 @@ from fastde.engine.routes.choice import SHARED_GENERATOR, link_all
 from fastde.engine.workers import remote
 from fastde.engine.workers.executors import Replays, Submit, completed, own_processes, pool_size, submit_now
 
-_MOST_COORDINATES = 1 << 15  # in the points of one part, which bounds its memory
+_MOST_COORDINATES = 1 << 13  # in the points of one part, which bounds its memory
 _NEAR, _FAR = 0.02, 0.25  # seconds of work in one part, for a thread and for another process
 
 

@@ -109,6 +109,11 @@ def continue_generation(state: State, next_batch: Label) -> None:
 
 
 @stage
+def go_to(state: State, place: Label) -> None:
+    state.step = place.step
+
+
+@stage
 def end_generation(state: State, next_generation: Label) -> None:
     state.generation += 1
     state.first = state.last = 0

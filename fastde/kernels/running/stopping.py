@@ -62,6 +62,7 @@ def _is_flat(state: State, own: Contraction) -> bool:
     Two thirds must agree to twelve digits. Or they agree to `tol`, and half of a long run has not changed those digits.
     """
     least, digits, equal, close = _value_range(state)[0], max(min(own.tol * own.tol, 1e-12), 1e-15), 0, 0
+    least = min(least, state.values[own.epochs.anchor])  # a host with an elite may have dropped its best
     for individual in range(state.size):
         equal += state.values[individual] - least <= digits * abs(least)
         close += state.values[individual] - least <= own.tol * abs(least)
