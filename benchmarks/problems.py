@@ -17,6 +17,11 @@ KINDS = {
     "composition 2017": ("cec2017/f28", 50),
     "composition of hybrids": ("cec2017/f30", 50),
     "fractal": ("cec2008/f7", 1000),
+    "distorted": ("cec2013lsgo/f2", 1000),
+    "seven groups": ("cec2013lsgo/f4", 1000),
+    "twenty groups": ("cec2013lsgo/f10", 1000),
+    "overlapping groups": ("cec2013lsgo/f13", 905),
+    "twenty groups, small": ("cec2013lsgo/f9", 100),
     "fm": ("real/fm", 6),
     "radar": ("real/radar", 20),
 }

@@ -11,7 +11,7 @@ from fastde._messages import unknown
 from fastde.problems.entries import Standalone
 from fastde.problems.problem import Problem
 
-_SUITES = ("classic", "cec2005", "cec2008", "cec2015", "cec2017", "real")
+_SUITES = ("classic", "cec2005", "cec2008", "cec2013lsgo", "cec2015", "cec2017", "real")
 _GENERATED = re.compile(r"(.*) \(generated instance (\d+)\)")
 
 
@@ -54,7 +54,7 @@ def get(
 
     Args:
         name: "suite/function", in any letter case; see `names`.
-        dim: The number of variables. By default 30, or 1000 in CEC 2008, or the function's own.
+        dim: The number of variables. By default 30, or 1000 in the large-scale suites, or the function's own.
         noise: False turns a noisy function's noise off.
         data_dir: A folder of official CEC data files. By default they come from the folder that the
             environment variable FASTDE_DATA names, or else from the package of the `cec` extra.
@@ -66,7 +66,7 @@ def get(
     instance = named_instance if instance is None else whole_number("instance", instance, 0)
     if named_instance not in (None, instance):
         raise ValueError(f"the name says instance {named_instance}, but instance={instance} was given")
-    if entry.fixed and dim != entry.dim:
+    if isinstance(entry, Standalone) and entry.fixed and dim != entry.dim:
         raise ValueError(f"{name} is defined only for dim={entry.dim}, not {dim}")
     if dim < entry.least_dim:
         raise ValueError(f"{name} needs dim of at least {entry.least_dim}, not {dim}")
@@ -81,9 +81,9 @@ def get(
 
 
 def fixed_dim(name: str) -> int | None:
-    """The dimension of a function that has only one, else None."""
-    entry = _find(name)[1]
-    return entry.dim if entry.fixed else None
+    """The dimension of a function that has only one, else None. A generated instance has many."""
+    _, entry, instance = _find(name)
+    return entry.dim if entry.fixed and instance is None else None
 
 
 def _module(suite: str) -> ModuleType:

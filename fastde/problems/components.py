@@ -101,12 +101,12 @@ def assemble(
         floors=[part.floor for part in components],
         noises=[part.noise for part in components],
         decays=[1 / (2 * dim * part.sigma**2) for part in components],
-        matrix_starts=_starts(matrices),
-        piece_starts=_starts([part.pieces for part in components]),
+        matrix_starts=starts_of(matrices),
+        piece_starts=starts_of([part.pieces for part in components]),
         matrices=np.concatenate(matrices),
         pieces=[
             (base.formula, start, stop, at)
-            for (base, start, stop), at in zip(pieces, _starts(constants)[:-1], strict=True)
+            for (base, start, stop), at in zip(pieces, starts_of(constants)[:-1], strict=True)
         ],
         constants=np.concatenate(constants),
     )
@@ -124,7 +124,8 @@ def assemble(
     )
 
 
-def _starts(parts: Sequence[Any]) -> Any:
+def starts_of(parts: Sequence[Any]) -> Any:
+    """Where each part starts if they lie end to end, and where the last one stops."""
     return np.cumsum([0, *map(len, parts)])
 
 
@@ -133,7 +134,7 @@ class Function:
 
     dim: ClassVar[int] = 30
     least_dim: ClassVar[int] = 2
-    fixed: ClassVar[bool] = False
+    fixed: ClassVar[bool] = False  # only a generated instance can have another dimension
 
     def official_dims(self) -> Sequence[int] | None:
         """The dimensions that the official data serves; None for all."""

@@ -11,30 +11,31 @@ import numpy as np
 from fastde.jit.records import Floats, FloatTable
 
 
-def _lines(path: Path) -> Iterator[tuple[int, list[float]]]:
-    """The number and the values of each line that is not blank."""
+def _lines(path: Path, commas: bool) -> Iterator[tuple[int, list[float]]]:
+    """The number and the values of each line that is not blank. With `commas`, those separate values too."""
     content = path.read_bytes()
     is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = content.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
     for number, line in enumerate(text.splitlines(), 1):
-        if words := line.split():
-            yield number, [_parse(word, number) for word in words]
+        if words := (line.replace(",", " ") if commas else line).split():
+            yield number, [_parse(word, number, commas) for word in words]
 
 
-def _parse(word: str, line: int) -> float:
+def _parse(word: str, line: int, commas: bool) -> float:
     try:
         value = float(word)
     except ValueError:
         value = math.nan
     if not math.isfinite(value):
-        raise ValueError(f"line {line} has {word[:40]!r} where only numbers separated by spaces belong")
+        separators = "commas" if commas else "spaces"
+        raise ValueError(f"line {line} has {word[:40]!r} where only numbers separated by {separators} belong")
     return value
 
 
-def read_rows(path: Path, count: int, length: int, exact: bool = False) -> FloatTable:
+def read_rows(path: Path, count: int, length: int, exact: bool = False, commas: bool = False) -> FloatTable:
     """The first `length` numbers of the first `count` rows. With `exact`, a row may have no more."""
     rows = []
-    for number, values in itertools.islice(_lines(path), count):
+    for number, values in itertools.islice(_lines(path, commas), count):
         if len(values) < length or (exact and len(values) > length):
             raise ValueError(f"line {number} has {len(values)} numbers, but {length} are needed")
         rows.append(values[:length])
@@ -43,9 +44,9 @@ def read_rows(path: Path, count: int, length: int, exact: bool = False) -> Float
     return np.array(rows)
 
 
-def read_flat(path: Path, count: int) -> Floats:
+def read_flat(path: Path, count: int, commas: bool = False) -> Floats:
     """The first `count` numbers, wherever the lines break."""
-    values = [value for _, line in _lines(path) for value in line]
+    values = [value for _, line in _lines(path, commas) for value in line]
     if len(values) < count:
         raise ValueError(f"it is too short: it has {len(values)} numbers, but {count} are needed")
     return np.array(values[:count])

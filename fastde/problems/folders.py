@@ -12,12 +12,13 @@ from fastde.problems.files import read_rows
 
 _DEPTH = 4  # as in <root>/cec2005/<repository>/win/input_data
 
-# Repository under github.com/P-N-Suganthan, and the archive in it.
+# Repository on GitHub, and what to take from it.
 _DOWNLOADS = {
-    "cec2005": ("CEC2005", "C-windows-17-Mar-05.zip"),
-    "cec2008": ("CEC2008", "LSGO.CEC08.Benchmark.rar"),
-    "cec2015": ("CEC2015-Learning-Based", "cec15-c-code.zip"),
-    "cec2017": ("CEC2017-BoundContrained", "CEC17_fast_pow-C++.zip"),
+    "cec2005": ("P-N-Suganthan/CEC2005", "C-windows-17-Mar-05.zip"),
+    "cec2008": ("P-N-Suganthan/CEC2008", "LSGO.CEC08.Benchmark.rar"),
+    "cec2013lsgo": ("dmolina/cec2013lsgo", "the source code"),
+    "cec2015": ("P-N-Suganthan/CEC2015-Learning-Based", "cec15-c-code.zip"),
+    "cec2017": ("P-N-Suganthan/CEC2017-BoundContrained", "CEC17_fast_pow-C++.zip"),
 }
 # The package's data_2015 belongs to the expensive suite of that year, not to the learning-based one.
 _PACKAGED = ("cec2005", "cec2008", "cec2017")
@@ -27,6 +28,7 @@ _TELLTALE_FILES = {
     "cec2008": r"\w+_shift_func_data\.(mat|txt)",
     "cec2005": r"(data_)?(sphere|rosenbrock|griewank|ackley|rastrigin|weierstrass|schwefel_\d+|EF8F2"
     r"|E_ScafferF6|high_cond_elliptic_rot|hybrid_func\d)(?(1)|(_func)?_data)\.txt",
+    "cec2013lsgo": r"F\d+-xopt\.txt",
     "cec2015": r"bias_\d+\.txt",
     "cec2015's expensive suite": r"shift_data_\d+_D\d+\.txt",
     "cec2021": r"M_\d+_D\d+_nr\.txt",
@@ -47,7 +49,7 @@ def advice(suite: str) -> str:
     package = f"{install_hint('cec')}; or " if suite in _PACKAGED else ""
     return (
         f"To get the official data, {package}download {archive} from "
-        f"https://github.com/P-N-Suganthan/{repository}, unpack it, and pass its folder as data_dir "
+        f"https://github.com/{repository}, unpack it, and pass its folder as data_dir "
         f"or put it in $FASTDE_DATA/{suite}. An unofficial instance (instance=1) needs no files."
     )
 

@@ -22,6 +22,7 @@ class Official:
 
     def __init__(self, suite: str, data_dir: str | os.PathLike[str] | None) -> None:
         self.suite, self.data_dir = suite, data_dir
+        self._commas = suite == "cec2013lsgo"
 
     @functools.cached_property
     def _folder(self) -> Path:
@@ -38,18 +39,27 @@ class Official:
         """`count` points, from the rows after the first `skip`."""
         return self._read(file, functools.partial(_read_shifts, count=skip + count, dim=dim))[skip:]
 
+    def column(self, file: str, count: int, box: tuple[float, float]) -> Floats:
+        """A point whose `count` coordinates have a line each."""
+        return self._read(file, functools.partial(read_flat, count=count, commas=self._commas))
+
+    def weights(self, file: str, count: int) -> Floats:
+        """The weights of `count` groups of variables."""
+        return self.column(file, count, (0, np.inf))
+
     def integers(self, file: str, dim: int, limit: int, skip: int) -> FloatTable:
         """A square matrix of whole numbers within ±`limit`, from the rows after the first `skip`."""
         return self.shifts(file, dim, dim, (-limit, limit), skip)
 
     def rotations(self, file: str, count: int, dim: int) -> FloatTable:
         """`count` square matrices."""
-        rows = self._read(file, functools.partial(read_rows, count=count * dim, length=dim, exact=True))
-        return rows.reshape(count, dim, dim)
+        read = functools.partial(read_rows, count=count * dim, length=dim, exact=True, commas=self._commas)
+        return self._read(file, read).reshape(count, dim, dim)
 
     def shuffles(self, file: str, count: int, dim: int) -> IntTable:
         """`count` permutations of 0 to dim − 1."""
-        return self._read(file, functools.partial(_read_shuffles, count=count, dim=dim)).astype(np.int64)
+        read = functools.partial(_read_shuffles, count=count, dim=dim, commas=self._commas)
+        return self._read(file, read).astype(np.int64)
 
     def floors(self, file: str, published: tuple[int, ...]) -> Floats:
         """The heights of a composition's optima above its lowest one."""
@@ -63,8 +73,8 @@ def _read_shifts(path: Path, count: int, dim: int) -> FloatTable:
     return read_mat_row(path, "o", dim)[None] if path.suffix == ".mat" else read_rows(path, count, dim)
 
 
-def _read_shuffles(path: Path, count: int, dim: int) -> FloatTable:
-    shuffles = read_flat(path, count * dim).reshape(count, dim) - 1
+def _read_shuffles(path: Path, count: int, dim: int, commas: bool) -> FloatTable:
+    shuffles = read_flat(path, count * dim, commas).reshape(count, dim) - 1
     if (np.sort(shuffles) != np.arange(dim)).any():
         raise ValueError(f"it does not hold permutations of 1 to {dim}")
     return shuffles
@@ -95,6 +105,13 @@ class Generated:
         """Uniform in the middle 80% of `box`."""
         margin = 0.1 * (box[1] - box[0])
         return self._rng(file, count * dim).uniform(box[0] + margin, box[1] - margin, (count, dim))
+
+    def column(self, file: str, count: int, box: tuple[float, float]) -> Floats:
+        return self.shifts(file, 1, count, box)[0]
+
+    def weights(self, file: str, count: int) -> Floats:
+        """Their decimal exponents are normal with a deviation of 3, about as the official ones are."""
+        return 10 ** self._rng(file).normal(0, 3, count)
 
     def integers(self, file: str, dim: int, limit: int, skip: int) -> FloatTable:
         return self._rng(f"{file}:{skip}", dim * dim).integers(-limit, limit + 1, (dim, dim)).astype(float)

@@ -244,3 +244,51 @@ def cec2017(number, x):
     w = exp(-d / (2 * len(x) * np.square(sigmas))) / sqrt(d)
     values = [heights[k] * component_2017(number, k, shape, x) + 100 * k for k, shape in enumerate(shapes)]
     return np.average(values, weights=w / w.sum() if w.any() else None)
+
+
+LSGO_BASES = ["elliptic", "rastrigin", "ackley"] + ["elliptic", "rastrigin", "ackley", "prefix"] * 2
+LSGO_BASES += ["rosenbrock", "prefix", "prefix", "prefix"]
+LSGO_SEVEN = [50, 25, 25, 100, 50, 25, 25]
+LSGO_TWENTY = [50, 50, 25, 25, 100, 100, 25, 25, 50, 25, 100, 25, 100, 50, 25, 25, 25, 100, 50, 25]
+
+
+def oscillated(z):
+    h = np.log(np.where(z == 0, 1, abs(z)))
+    return np.sign(z) * exp(h + 0.049 * (sin(np.where(z > 0, 10, 5.5) * h) + sin(np.where(z > 0, 7.9, 3.1) * h)))
+
+
+def distorted_base(base, z):
+    t, z = np.linspace(0, 1, len(z)), oscillated(z)
+    if base != "elliptic":
+        z = np.where(z > 0, abs(z) ** (1 + 0.2 * t * sqrt(abs(z))), z)
+    if base == "rastrigin":  # without the cancellation near 0, which the weights would magnify
+        z = z * 10 ** (t / 2)
+        return (z * z + 20 * sin(pi * z) ** 2).sum()
+    if base == "ackley":
+        z = z * 10 ** (t / 2)
+        return -20 * np.expm1(-0.2 * sqrt((z * z).mean())) - np.e * np.expm1(-2 * (sin(pi * z) ** 2).mean())
+    return BASES[base](z)
+
+
+def cec2013lsgo(number, x, source, radius):
+    """`source` supplies the numbers, by the names of the official files."""
+    base, dim = LSGO_BASES[number - 1], len(x)
+    overlap = round(dim / 181) if number in (13, 14) else 0
+    places = dim + 19 * overlap
+    shift = source.column(f"F{number}-xopt.txt", places if number == 14 else dim, (-radius, radius))
+    if number == 12:
+        return BASES[base](x - shift)
+    if number in (1, 2, 3, 15):
+        return distorted_base(base, x - shift)
+    sizes = LSGO_SEVEN if number <= 7 else LSGO_TWENTY
+    order, value, start = source.shuffles(f"F{number}-p.txt", 1, dim)[0], 0.0, 0
+    for k, weight in enumerate(source.weights(f"F{number}-w.txt", len(sizes))):
+        size = int(sum(sizes[: k + 1]) * places / 1000 + 0.5) - start
+        members = order[start - k * overlap :][:size]
+        z = x[members] - (shift[start : start + size] if number == 14 else shift[members])
+        value += weight * distorted_base(base, source.rotations(f"F{number}-R{size}.txt", 1, size)[0] @ z)
+        start += size
+    if number <= 7:
+        z = (x - shift)[order[start:]]
+        value += z @ z if number == 7 else distorted_base(base, z)
+    return value

@@ -16,13 +16,25 @@ from fastde.problems.landscape import landscape
 CEC_NAMES = [name for name in problems.names() if name.startswith("cec")]
 
 
+def small_dim(name, usual):
+    return 100 + usual if name.startswith("cec2013lsgo") else usual
+
+
 def sample(problem, count):
     return np.random.default_rng(0).uniform(*problem.init_bounds.T, (count, problem.dim))
 
 
 def test_names():
     sizes = {suite: len(problems.names(suite)) for suite in problems.suites()}
-    assert sizes == {"classic": 25, "cec2005": 25, "cec2008": 7, "cec2015": 15, "cec2017": 29, "real": 5}
+    assert sizes == {
+        "classic": 25,
+        "cec2005": 25,
+        "cec2008": 7,
+        "cec2013lsgo": 15,
+        "cec2015": 15,
+        "cec2017": 29,
+        "real": 5,
+    }
     assert problems.names("CEC2017")[:2] == ["cec2017/f1", "cec2017/f3"]
     assert problems.get("Classic/Rastrigin").name == "classic/f9"
     dims = [problems.fixed_dim(name) for name in ("real/fm", "classic/branin", "real/radar", "cec2005/f1")]
@@ -48,6 +60,8 @@ def test_names():
         ("cec2005/f1 (generated instance 2)", {"instance": 1}, ValueError, "the name says instance 2"),
         ("cec2005/f3", {"dim": 20}, ValueError, "dim 10, 30, 50, not 20. Pass instance"),
         ("cec2008/f1", {"dim": 1001}, ValueError, "up to 1000"),
+        ("cec2013lsgo/f13", {"dim": 1000}, ValueError, "dim 905, not 1000. Pass instance"),
+        ("cec2013lsgo/f8", {"dim": 99, "instance": 1}, ValueError, "at least 100"),
         ("cec2017/f11", {"dim": 25, "instance": 1}, ValueError, "multiple of 10"),
         ("cec2017/f1", {"dim": 100_000, "instance": 1}, ValueError, "too large"),
     ],
@@ -90,7 +104,7 @@ def test_bad_shapes():
 
 @pytest.mark.parametrize("name", [*CEC_NAMES, *problems.names("real")])
 def test_kernels_write_only_their_scratch_and_ignore_what_it_held(name):
-    problem = problems.get(name, 10, instance=0) if name in CEC_NAMES else problems.get(name)
+    problem = problems.get(name, small_dim(name, 10), instance=0) if name in CEC_NAMES else problems.get(name)
     points, keys, values = sample(problem, 2), np.arange(2), np.empty(2)
     expected, before = problem.evaluate(points, keys), pickle.dumps((points, problem))
     memory = np.full(problem.work_size + 100, np.nan)
@@ -172,10 +186,11 @@ print(problem, problem([1.0] * 10, rng=3))
 def test_generated_instances(name, monkeypatch):
     monkeypatch.setitem(sys.modules, "opfunu", None)
     monkeypatch.delenv("FASTDE_DATA", raising=False)
-    problem, other = (problems.get(name, 20, noise=False, instance=seed) for seed in (1, 2))
+    dim = small_dim(name, 20)
+    problem, other = (problems.get(name, dim, noise=False, instance=seed) for seed in (1, 2))
     assert problem.name == f"{name} (generated instance 1)"
     x = sample(problem, 1)[0]
-    assert problem(x) == problems.get(problem.name, 20, noise=False)(x) != other(x)
+    assert problem(x) == problems.get(problem.name, dim, noise=False)(x) != other(x)
     if problem.x_opt is not None:
         assert problem(problem.x_opt) == pytest.approx(problem.f_opt, abs=1e-10)
 

@@ -28,7 +28,7 @@ def close_to(expected, tolerance=1e-9):
 
 def quiet(name, dim=None):
     """The problem with its noise off, and generated where the official one needs a download."""
-    return problems.get(name, dim, noise=False, instance=1 if name.startswith("cec2015") else None)
+    return problems.get(name, dim, noise=False, instance=1 if name.startswith(("cec2013", "cec2015")) else None)
 
 
 def check_reference(name, key="f", data_dir=None):
@@ -63,7 +63,9 @@ def test_reference_values(name):
     check_reference(name)
 
 
-@pytest.mark.parametrize("name", problems.names("cec2015") + problems.names("cec2008")[:6])
+@pytest.mark.parametrize(
+    "name", problems.names("cec2015") + problems.names("cec2013lsgo") + problems.names("cec2008")[:6]
+)
 def test_reference_values_with_downloaded_data(name):
     check_reference(name, data_dir=downloaded(name.split("/")[0]))
 
