@@ -1,6 +1,6 @@
 """`minimize`: check, convert, run, report."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from os import PathLike
 from typing import Any
 
@@ -56,6 +56,7 @@ def minimize(
     progress: bool = False,
     checkpoint: str | PathLike[str] | None = None,
     polish: bool = False,
+    groups: Iterable[Iterable[int]] | None = None,
 ) -> OptimizeResult:
     """Find the least value of `func` inside `bounds`, by Differential Evolution.
 
@@ -106,13 +107,15 @@ def minimize(
     polish
         Keep up to a tenth of `max_evals` and `max_time` for a final gradient-based local search in the real variables.
         It can only improve the result.
+    groups
+        Lists of the indices of variables that interact, if you know them. The method then works on one at a time.
 
     Returns
     -------
     scipy.optimize.OptimizeResult
         With `x`, `fun`, `nfev`, `nit`, `success`, `status`, `message`, `population`, `population_energies`,
-        `constr_violation` and `history`, whose arrays `nfev` and `fun` trace the best value. `success` is false
-        if no finite, feasible point was seen, or if `target` was missed.
+        `constr_violation`, `groups` and `history`, whose arrays `nfev` and `fun` trace the best value. `success` is
+        false if no finite, feasible point was seen, or if `target` was missed.
 
     Raises
     ------
@@ -130,7 +133,7 @@ def minimize(
     stops, workers = Stops.read(space.dim, max_evals, target, max_time, tol), read_workers(workers)
     polisher = Polish(space, stops, evaluator) if polish else None
     stops = polisher.stops_of_evolution() if polisher else stops
-    settings = read_settings(space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init)
+    settings = read_settings(space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init, groups=groups)
 
     if checkpoint is None:
         run, watchers = Run.begin(settings), []

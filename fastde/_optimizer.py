@@ -1,6 +1,7 @@
 """`Optimizer`: a run whose points you evaluate yourself."""
 
 import dataclasses
+from collections.abc import Iterable
 from os import PathLike
 from typing import Any, Self
 
@@ -77,10 +78,11 @@ class Optimizer:
         init_bounds: Any = None,
         integrality: ArrayLike | None = None,
         known: tuple[ArrayLike, ...] | None = None,
+        groups: Iterable[Iterable[int]] | None = None,
     ) -> None:
         space = Space.read(bounds, init_bounds, integrality)
         stops = Stops.read(space.dim, max_evals, target, max_time, tol)
-        settings = read_settings(space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init)
+        settings = read_settings(space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init, groups=groups)
         self._adopt(Run.begin(settings if known is None else _seeded(settings, known)), asked=0)
 
     def _adopt(self, run: Run, asked: int) -> None:

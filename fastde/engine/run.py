@@ -17,6 +17,7 @@ from fastde.kernels.running import loop, stopping
 from fastde.kernels.running.evaluation import write_noise_keys
 from fastde.kernels.searches.epochs import Epochs
 from fastde.kernels.state import Memory
+from fastde.variants.cooperation import known_groups
 from fastde.variants.program import link
 from fastde.variants.searches import plan_epochs, start_small
 
@@ -144,4 +145,6 @@ class Run:
 
     def result(self, status: Status | None = None) -> OptimizeResult:
         status = Status(self.course.stop) if status is None else status
-        return report(self.state, self.course, self.evaluated_slots, self.settings, status)
+        result = report(self.state, self.course, self.evaluated_slots, self.settings, status)
+        result.groups = known_groups(self.program.assembly)
+        return result

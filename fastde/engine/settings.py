@@ -11,6 +11,7 @@ import numpy as np
 
 from fastde._checks import choice, number, real_array, whole_number
 from fastde.engine.space import Space
+from fastde.variants.cooperation import with_groups
 from fastde.variants.names import variant
 from fastde.variants.operators import Shrinking
 from fastde.variants.searches import Restarts
@@ -126,13 +127,13 @@ def size_around(method: Variant, rows: int, usual: int) -> int:
     return rows if is_enough else max(rows, usual)
 
 
-def read_settings(space: Space, stops: Stops, *, method: Any, pop_size: Any, rng: Any, x0: Any, init: Any) -> Settings:
+def read_settings(space: Space, stops: Stops, *, method: Any, pop_size: Any, rng: Any, x0: Any, init: Any, groups: Any = None) -> Settings:
     if numba.config.DISABLE_JIT:
         raise RuntimeError(
             "fastde's kernels exist only compiled, so NUMBA_DISABLE_JIT must be unset. "
             "To debug an @njit objective as plain Python, pass its `py_func`."
         )
-    resolved = variant(method)
+    resolved = variant(method) if groups is None else with_groups(variant(method), groups)
     if stops.max_evals is None and resolved.has(Shrinking) and not resolved.restarts:
         # Its schedule needs an end, after which the remaining time would go to four individuals.
         resolved = dataclasses.replace(resolved, parts=(*resolved.parts, Restarts()))

@@ -37,6 +37,10 @@ class Memory(Record):
         """The fields that change during a run and cannot be recomputed. `None` allows any value."""
         return {}
 
+    def is_sound(self) -> bool:
+        """Whether those fields, each in its range, also fit each other."""
+        return True
+
 
 class State(Memory):
     # The space. Vectors are padded with zeros to whole `Lanes`.

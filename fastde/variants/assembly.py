@@ -88,6 +88,7 @@ class Assembly:
     shared: dict[Hashable, Any] = field(default_factory=dict)
     foreign: list[Any] = field(default_factory=list)  # the user's code that the program calls
     records: list[Memory] = field(default_factory=list)  # that belong to no stage
+    builder: tuple[Callable[..., Any], Memory] | None = None  # of the trials, if a part has its own
     first_size: int = 0  # of the population, if a part wants fewer than its capacity
     extra_slots: int = 0
     traits: int = 0

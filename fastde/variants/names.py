@@ -9,6 +9,7 @@ from typing import Any
 
 from fastde._messages import unknown
 from fastde.variants import controls, modifiers
+from fastde.variants.cooperation import Cooperation
 from fastde.variants.notation import Mutation, Strategy
 from fastde.variants.operators import Jumping
 from fastde.variants.parsing import parse_mutation, parse_name
@@ -22,6 +23,7 @@ MODIFIERS: dict[str, type[Part]] = {
     "aux": modifiers.Auxiliary,
     "ndi": modifiers.NeighbourDirections,
     "dm": modifiers.StepPool,
+    "cc": Cooperation,
 }
 _CONTROLS: dict[str, type[controls.Control]] = {
     "fixed": controls.Fixed,

@@ -5,14 +5,20 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from fastde.jit.lanes import LANES, padded
+from fastde.jit.lanes import padded
 from fastde.jit.records import Zeros
-from fastde.kernels.generation import selection
-from fastde.kernels.searches import covariance, epochs, lines, newton, portfolio
+from fastde.kernels.cooperation import director, grouping
+from fastde.kernels.searches import descent, epochs, portfolio, scan
 from fastde.kernels.searches.turns import Turn
-from fastde.variants.assembly import Assembly, Moment
-from fastde.variants.searches import CoordinateScan, QuasiNewton, Restarts, shared_epochs
+from fastde.kernels.state import UNRANKED
+from fastde.variants.assembly import Assembly
+from fastde.variants.cooperation import Cooperation, new_grouping, new_ledger
+from fastde.variants.searches import CoordinateScan, QuasiNewton, Restarts, new_descent, new_scan
+from fastde.variants.turns import block_searches, install_turns, new_turn
 from fastde.variants.variant import Part, Variant
+
+_MOST_GROUPED = 10_000  # variables. With more, the groups' matrices and batches would outweigh the population.
+_CHUNK = 16
 
 
 class _Player(NamedTuple):
@@ -33,43 +39,29 @@ _PLAYERS = {  # in the order of the kernel's numbers
 }
 
 
-def _newton(assembly: Assembly, turn: Turn) -> newton.Newton:
-    variables = np.flatnonzero(assembly.is_free & ~assembly.integral)
-    count, width = len(variables), padded(len(variables))
-    return newton.Newton(
+def _largest_block(dim: int) -> int:
+    """The most variables that get dense matrices."""
+    return min(dim, 256, max(_CHUNK, 1_250_000 // dim))
+
+
+def _direct_blocks(assembly: Assembly, turn: Turn) -> None:
+    finder, most = new_grouping(assembly, turn, _CHUNK), _largest_block(assembly.dim)
+    searches, whole = block_searches(assembly, turn, most), new_descent(assembly, is_frugal=True)
+    blocks, rows = len(finder.groups.edges) - 1, len(finder.groups.members)
+    assembly.reserve_memory(rows * most, "the groups' curvatures")
+    own = director.Director(
         turn=turn,
-        variables=variables,
-        base=assembly.reserve_slots(1),
-        line_points=1 if count < 5 else 2 if count < 8 else 3,
-        **dict.fromkeys(("slopes", "direction", "move", "turned"), Zeros(width)),
-        **dict.fromkeys(("curvatures", "factor"), Zeros(count, width)),
+        groups=finder.groups,
+        grouping=finder,
+        ledger=new_ledger(assembly, director.FIRST_BLOCK + blocks),
+        newton=searches[0][1],
+        descent=whole,
+        curvatures=Zeros(rows, padded(most)),
+        **dict.fromkeys(("is_informed", "has_stalled", "stakes"), Zeros(blocks)),
+        **dict.fromkeys(("allowances", "merits"), Zeros(blocks, director.PLAYERS)),
     )
-
-
-def _covariance(assembly: Assembly, turn: Turn) -> covariance.Covariance:
-    variables, room = np.flatnonzero(assembly.is_free), assembly.trial_room
-    count, width = len(variables), padded(len(variables))
-    return covariance.Covariance(
-        turn=turn,
-        variables=variables,
-        **dict.fromkeys(("mean", "path", "step_path", "shift"), Zeros(width)),
-        **dict.fromkeys(("matrix", "factor"), Zeros(count, width)),
-        **dict.fromkeys(("squares", "weights", "shares", "order", "spare"), Zeros(room)),
-        normals=Zeros(LANES * (count + 1)),
-        moves=Zeros(room, width),
-    )
-
-
-def _lines(assembly: Assembly, turn: Turn) -> lines.Lines:
-    variables = np.flatnonzero(assembly.is_free)
-    return lines.Lines(
-        turn=turn,
-        variables=variables,
-        base=assembly.reserve_slots(2),
-        asked=Zeros(min(len(variables), assembly.trial_room - 1)),
-        lengths=Zeros(len(variables)),
-        **dict.fromkeys(("places", "rises"), Zeros(len(variables), lines.MOST_POINTS)),
-    )
+    searches += [(descent.descend, whole), (scan.scan, new_scan(assembly)), (grouping.find_groups, finder)]
+    install_turns(assembly, turn, (director.direct_blocks, own), searches)
 
 
 @dataclass(frozen=True)
@@ -81,7 +73,7 @@ class Portfolio(Part):
 
     without: tuple[str, ...] = ()
     players: ClassVar[tuple[str, ...]] = tuple(_PLAYERS)
-    restarts = True
+    restarts = directs_groups = True
 
     def __post_init__(self) -> None:
         names = (self.without,) if isinstance(self.without, str) else tuple(self.without)
@@ -102,36 +94,29 @@ class Portfolio(Part):
             raise ValueError("Portfolio restarts the population itself, so it cannot be combined with Restarts")
 
     def batch_room(self, dim: int) -> int:
-        return max(QuasiNewton().batch_room(dim), 2 * dim + 1 if dim <= epochs.MANY_VARIABLES else 0)
+        return max(QuasiNewton().batch_room(dim), 2 * _largest_block(dim) + 1)
 
     def install(self, assembly: Assembly) -> None:
-        if assembly.dim > epochs.MANY_VARIABLES:
+        has_groups = assembly.variant.has(Cooperation)
+        if assembly.dim > _MOST_GROUPED and not has_groups:
             for part in (Restarts(), QuasiNewton(), CoordinateScan()):
                 part.install(assembly)
             return
-        shared = shared_epochs(assembly)
-        shared.anchor, shared.least_size = assembly.reserve_slots(1), max(8, assembly.variant.least_size)
-        turn, count = Turn(epochs=shared, scales=Zeros(assembly.dim)), max(1, int(assembly.is_free.sum()))
+        turn = new_turn(assembly)
+        assembly.first_size = max(assembly.variant.least_size, 6 if assembly.dim < 5 else 8)
+        if has_groups or assembly.dim > epochs.MANY_VARIABLES:
+            _direct_blocks(assembly, turn)
+            return
+        count = max(1, turn.count)
+        weights = self._weights(count, turn.reals > 0)
         own = portfolio.Portfolio(
             turn=turn,
             count=count,
-            weights=self._weights(count, bool((assembly.is_free & ~assembly.integral).any())),
+            weights=weights,
             exponents=np.array([player.budget_exponent for player in _PLAYERS.values()]),
             delays=np.array([player.delay * count for player in _PLAYERS.values()], float),
-            **dict.fromkeys(("turns", "spent", "credits", "bests"), Zeros(portfolio.PLAYERS)),
+            phase=portfolio.SAMPLING if weights[portfolio.DESCENTS] else portfolio.POLISHING,
+            bests=np.full(portfolio.PLAYERS, UNRANKED),
+            **dict.fromkeys(("turns", "spent", "credits"), Zeros(portfolio.PLAYERS)),
         )
-        assembly.records.append(turn)
-        assembly.first_size = max(assembly.variant.least_size, 6 if assembly.dim < 5 else 8)
-        assembly.label(shared, "start_step", Moment.OPEN)
-        assembly.label(shared, "closing_step", Moment.CLOSING)
-        assembly.add(Moment.OPEN, portfolio.open_turn, own)
-        assembly.add(Moment.CHECK, portfolio.check_turn, own)
-        assembly.add(Moment.CLOSING, portfolio.direct, own)
-        for stage, make in (
-            (newton.search_newton, _newton),
-            (covariance.search_covariance, _covariance),
-            (lines.search_lines, _lines),
-        ):
-            assembly.add(Moment.CLOSING, stage, make(assembly, turn))
-            assembly.add_jump(Moment.CLOSING, selection.go_to, Moment.CLOSING)
-        assembly.add(Moment.RESTART, epochs.restart, shared)
+        install_turns(assembly, turn, (portfolio.direct, own), block_searches(assembly, turn, assembly.dim))

@@ -148,5 +148,5 @@ def assemble(variant: Variant, is_free: np.ndarray, integral: np.ndarray, size: 
     records = [*assembly.records, *(step.own for step in steps)]
     addresses = [link(step.stage, step.own) for step in steps]
     distinct = [record for record in dict.fromkeys(records) if record is not NO_MEMORY]
-    builder = link(_builder(variant, assembly.dim), NO_MEMORY, types.int64, types.int64)
+    builder = link(*assembly.builder or (_builder(variant, assembly.dim), NO_MEMORY), types.int64, types.int64)
     return Program(assembly, steps, addresses, builder, distinct)

@@ -12,8 +12,7 @@ from fastde.variants.assembly import Assembly, Moment
 from fastde.variants.variant import Part, Variant
 
 _WINDOW, _MOST_PAIRS = 2000, 100  # variables that the quasi-Newton search moves at once, and its memory
-
-
+_MOST_FRUGAL_PAIRS = 1000
 _SCOUT_SIZE = 20
 _USUAL_BUDGET = 2000  # for each variable
 
@@ -45,6 +44,26 @@ def change_budget(state: State, own: epochs.Epochs | None, budget: int) -> None:
 
 def shared_epochs(assembly: Assembly) -> epochs.Epochs:
     return assembly.once("epochs", epochs.Epochs)
+
+
+def new_descent(assembly: Assembly, *, is_frugal: bool) -> descent.Descent:
+    variables = np.flatnonzero(assembly.is_free & ~assembly.integral)
+    window = min(len(variables), _WINDOW)
+    room = min(_MOST_FRUGAL_PAIRS if is_frugal and window == len(variables) else _MOST_PAIRS, 4 * window) + 1
+    return descent.Descent(
+        epochs=shared_epochs(assembly),
+        variables=variables,
+        centre=assembly.reserve_slots(1),
+        is_frugal=is_frugal,
+        **dict.fromkeys(("slopes", "direction"), Zeros(window)),
+        **dict.fromkeys(("moves", "turns"), Zeros(room, window)),
+        **dict.fromkeys(("products", "factors"), Zeros(room)),
+    )
+
+
+def new_scan(assembly: Assembly) -> scan.Scan:
+    widths = np.full(assembly.dim, scan.NEAR)
+    return scan.Scan(epochs=shared_epochs(assembly), variables=np.flatnonzero(assembly.is_free), widths=widths)
 
 
 class _LocalSearch(Part):
@@ -87,21 +106,7 @@ class QuasiNewton(_LocalSearch):
         return 33  # the centre and 16 pairs of probes, so that a small population still gives full batches
 
     def install(self, assembly: Assembly) -> None:
-        variables = np.flatnonzero(assembly.is_free & ~assembly.integral)
-        window = min(len(variables), _WINDOW)
-        room = min(_MOST_PAIRS, 4 * window) + 1
-        own = descent.Descent(
-            epochs=shared_epochs(assembly),
-            variables=variables,
-            centre=assembly.reserve_slots(1),
-            slopes=Zeros(window),
-            direction=Zeros(window),
-            moves=Zeros(room, window),
-            turns=Zeros(room, window),
-            products=Zeros(room),
-            factors=Zeros(room),
-        )
-        assembly.add(Moment.CLOSING, descent.descend, own)
+        assembly.add(Moment.CLOSING, descent.descend, new_descent(assembly, is_frugal=False))
 
 
 class CoordinateScan(_LocalSearch):
@@ -111,8 +116,6 @@ class CoordinateScan(_LocalSearch):
         return scan.POINTS + 1
 
     def install(self, assembly: Assembly) -> None:
-        own = scan.Scan(
-            epochs=shared_epochs(assembly), variables=np.flatnonzero(assembly.is_free), widths=Zeros(assembly.dim)
-        )
+        own = new_scan(assembly)
         assembly.add(Moment.START, scan.open_scan, own)
         assembly.add(Moment.CLOSING, scan.scan, own)

@@ -28,6 +28,7 @@ class Part(Description):
     chooses_parents: ClassVar[bool] = False  # a variant can have only one such part
     further_differences: ClassVar[int] = 0
     restarts: ClassVar[bool] = False  # it starts the population anew, and keeps the record `Epochs`
+    directs_groups: ClassVar[bool] = False  # it gives out the turns that `Cooperation` otherwise would
 
     def rewrite(self, mutation: Mutation) -> Mutation:
         """The mutation with this part's choice of parents."""

@@ -19,6 +19,7 @@ from fastde.engine.run import Run
 from fastde.engine.settings import Settings, Stops
 from fastde.jit.fingerprint import fingerprint, fingerprints
 from fastde.kernels.state import INFEASIBLE
+from fastde.variants.cooperation import given_groups
 from fastde.variants.storage import to_json
 from fastde.variants.variant import Variant
 
@@ -138,6 +139,7 @@ class Checkpoint:
             "integrality": np.array_equal(old.space.integral, new.space.integral),  # type: ignore[arg-type]
             f"pop_size ({old.size})": old.size == new.size or not fixes_size,
             f"init ({old.start.rule})": old.start.rule == new.start.rule or has_own_init,
+            "groups": given_groups(old.variant) == given_groups(new.variant),
             "rng": old.seeds == new.seeds or not fixes_seed,
         }
         for setting, agrees in agreements.items():

@@ -148,6 +148,7 @@ def _check_population(run: Run) -> None:
         "population sizes": size >= variant.least_size and (resizes or size == state.epoch_size == run.settings.size),
         "points": _are_inside(state, np.arange(size))
         and (run.epochs is None or is_first or _are_inside(state, [run.epochs.anchor])),
+        "records": all(record.is_sound() for record in run.program.records),
         "ranks": is_ranked or not reads_order,
         "strategies": state.strategies.max() < len(variant.strategies),
         "targets": max(state.leader, state.targets[:planned].max()) < size or not state.batch_is_planned,

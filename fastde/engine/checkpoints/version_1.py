@@ -17,6 +17,7 @@ _MOVED = {
 }
 # Fields that are new, with the values that keep the old behaviour.
 _ADDED = {"Course1.saw_contrast": 0, "Epochs1.has_collapsed": 0}
+_ADDED |= {f"Descent1.{field}": 0 for field in ("is_forward", "may_save", "is_paused")}
 # Tables whose rows are now filled up to a multiple of eight.
 _PADDED = ("State1.parents", "State1.weights")
 

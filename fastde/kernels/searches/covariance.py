@@ -1,6 +1,7 @@
 """A search that learns the rotation and scale of the problem: CMA-ES with negative weights (Hansen, 2016).
 
-It keeps a Cholesky factor in place of the eigenvectors. Lengths are measured in the turn's `scales`.
+It keeps a Cholesky factor in place of the eigenvectors. With more variables than its matrix has room for, it adapts
+its step alone. Lengths are measured in the turn's `scales`.
 """
 
 import math
@@ -14,7 +15,15 @@ from fastde.kernels.generation.ranking import sort_by
 from fastde.kernels.generation.repair import reflect
 from fastde.kernels.random import next_key
 from fastde.kernels.searches.epochs import continue_search, height, keep_best
-from fastde.kernels.searches.matrices import add_multiple, divide_by_transpose, factorize, inner, set_diagonal
+from fastde.kernels.searches.matrices import (
+    add_multiple,
+    clear,
+    copy_rows,
+    divide_by_transpose,
+    factorize,
+    inner,
+    set_diagonal,
+)
 from fastde.kernels.searches.turns import Turn, lag
 from fastde.kernels.state import COUNT, Memory, Saved, State, copy_vector, point
 
@@ -23,7 +32,6 @@ _HOPELESS = 0.02  # a spread of values, as a share of the lag behind the run's b
 
 class Covariance(Memory):
     turn: Turn
-    variables: Ints  # those that are not fixed
 
     age: int  # generations; 0 while it is not its turn
     idle: int  # generations since the middle value was at its lowest
@@ -35,7 +43,7 @@ class Covariance(Memory):
     matrix: FloatTable
     factor: FloatTable
     squares: Floats  # by sample: the squared length of its normal vector; infinite if it was repaired
-    # Derived from the size.
+    # Derived from the size and the number of variables.
     size: int
     mass: float  # the effective number of parents
     path_rate: float  # the weights of the path and of the samples in the matrix's update
@@ -55,8 +63,13 @@ class Covariance(Memory):
 
 
 @inline
+def _has_matrix(own: Covariance) -> bool:
+    return own.turn.count <= own.matrix.shape[0]
+
+
+@inline
 def _weigh(own: Covariance, size: int) -> None:
-    count, half, weights = own.variables.size, size // 2, own.weights
+    count, half, weights = own.turn.count, size // 2, own.weights
     good = good_squares = bad = bad_squares = 0.0
     for rank in range(size):
         weight = weights[rank] = math.log(0.5 * (size + 1) / (rank + 1))
@@ -76,28 +89,34 @@ def _weigh(own: Covariance, size: int) -> None:
 
 @inline
 def _start(state: State, own: Covariance) -> None:
-    own.idle, own.lowest, own.step = 0, 2**63 - 1, own.turn.spread
-    set_diagonal(own.matrix, 1.0)
-    set_diagonal(own.factor, 1.0)
-    for n in range(own.variables.size):
-        own.mean[n], own.path[n], own.step_path[n] = point(state, own.turn.epochs.anchor)[own.variables[n]], 0.0, 0.0
+    own.idle, own.lowest, own.step, own.size = 0, 2**63 - 1, own.turn.spread, 0
+    set_diagonal(own.matrix, 1.0, own.turn.count * _has_matrix(own))
+    set_diagonal(own.factor, 1.0, own.turn.count * _has_matrix(own))
+    clear(own.path, own.turn.count)
+    clear(own.step_path, own.turn.count)
+    for n in range(own.turn.count):
+        own.mean[n] = point(state, own.turn.epochs.anchor)[own.turn.variables[n]]
 
 
 @inline
 def _sample(state: State, own: Covariance) -> None:
     """Eight samples at a time, one in each lane."""
-    count, size, key, counter = own.variables.size, max(4, own.turn.size), next_key(state), 0
+    count, size, key, counter = own.turn.count, max(4, own.turn.size), next_key(state), 0
     for first in range(0, size, LANES):
         for k in range(first, min(size, first + LANES)):
             copy_vector(point(state, own.turn.epochs.anchor), point(state, state.capacity + k))
         squares = splat(0.0)
         for n in range(count):
             z = to_normals(random_words(key, counter), random_words(key, counter + LANES))
-            counter, squares, move = counter + 2 * LANES, squares + z * z, own.factor[n, n] * z
+            counter, squares, move = (
+                counter + 2 * LANES,
+                squares + z * z,
+                own.factor[n, n] * z if _has_matrix(own) else z,
+            )
             store(own.normals, n * LANES, z)
-            for m in range(n):
+            for m in range(n * _has_matrix(own)):
                 move += own.factor[m, n] * load(own.normals, m * LANES)
-            j = own.variables[n]
+            j = own.turn.variables[n]
             x = own.mean[n] + (own.step * own.turn.scales[j]) * move
             inside = reflect(x, splat(state.lower[j]), splat(state.upper[j]))
             squares = where(inside == x, squares, math.inf)
@@ -112,49 +131,49 @@ def _sample(state: State, own: Covariance) -> None:
 @inline
 def _recombine(state: State, own: Covariance) -> None:
     """Find the samples' moves, and move the mean by `shift`, the weighted mean of the better half's."""
-    count, shift = own.variables.size, own.shift
+    count, shift = own.turn.count, own.shift
     for n in range(count):
-        shift[n] = 1.0 / (own.step * own.turn.scales[own.variables[n]])
+        shift[n] = 1.0 / (own.step * own.turn.scales[own.turn.variables[n]])
     for rank in range(own.size):
         x, move = point(state, own.order[rank]), own.moves[rank]
+        store(move, (count - 1) & -LANES, splat(0.0))
         for n in range(count):
-            move[n] = (x[own.variables[n]] - own.mean[n]) * shift[n]
-    for n in range(count):
-        shift[n] = 0.0
+            move[n] = (x[own.turn.variables[n]] - own.mean[n]) * shift[n]
+    clear(shift, count)
     for rank in range(own.size // 2):
-        add_multiple(shift, own.weights[rank], own.moves[rank], 0)
+        add_multiple(shift, own.weights[rank], own.moves[rank], 0, count)
     for n in range(count):
-        own.mean[n] += own.step * own.turn.scales[own.variables[n]] * shift[n]
+        own.mean[n] += own.step * own.turn.scales[own.turn.variables[n]] * shift[n]
 
 
 @inline
 def _adapt_step(own: Covariance) -> None:
-    count, shift = own.variables.size, own.shift
+    count, shift = own.turn.count, own.shift
     rate, step_rate = (
         (4.0 + own.mass / count) / (count + 4.0 + 2.0 * own.mass / count),
         (own.mass + 2.0) / (count + own.mass + 3.0),
     )
     for n in range(count):
         own.path[n] = (1.0 - rate) * own.path[n]
-        own.shares[n] = math.sqrt(rate * (2.0 - rate) * own.mass) * shift[n]
-    divide_by_transpose(own.factor, shift)
+        own.normals[n] = math.sqrt(rate * (2.0 - rate) * own.mass) * shift[n]
+    divide_by_transpose(own.factor, shift, count * _has_matrix(own))
     for n in range(count):
         own.step_path[n] = (1.0 - step_rate) * own.step_path[n] + math.sqrt(
             step_rate * (2.0 - step_rate) * own.mass
         ) * shift[n]
-    length = math.sqrt(inner(own.step_path, own.step_path) / count) / (
+    length = math.sqrt(inner(own.step_path, own.step_path, count) / count) / (
         1.0 - 0.25 / count + 1.0 / (21.0 * count * count)
     )
     if length < 1.4 + 2.0 / (count + 1):  # while the step is growing fast, the matrix must not grow too
         for n in range(count):
-            own.path[n] += own.shares[n]
+            own.path[n] += own.normals[n]
     damping = 1.0 + step_rate + 2.0 * max(0.0, math.sqrt((own.mass - 1.0) / (count + 1.0)) - 1.0)
     own.step *= math.exp(min(1.0, step_rate / damping * (length - 1.0)))
 
 
 @inline
 def _adapt_matrix(state: State, own: Covariance) -> None:
-    count, kept = own.variables.size, 1.0 - own.path_rate
+    count, kept = own.turn.count, 1.0 - own.path_rate
     for rank in range(own.size):
         share, squares = own.sample_rate * own.weights[rank], own.squares[own.order[rank] - state.capacity]
         own.shares[rank] = share if share > 0.0 else share * count / squares
@@ -166,24 +185,23 @@ def _adapt_matrix(state: State, own: Covariance) -> None:
             for rank in range(own.size):
                 sums += own.shares[rank] * own.moves[rank, n] * load(own.moves[rank], j)
             store(row, j, sums)
-        j = own.variables[n]
+        j = own.turn.variables[n]
         if state.integral.size and state.integral[j]:  # or it would freeze on one whole number
             least = min(0.2, own.mass / count) / (own.step * own.turn.scales[j])
             row[n] = max(row[n], least * least)
     if own.age % (1 + int(0.5 / (count * (own.path_rate + own.sample_rate)))) == 0:
-        for n in range(count):
-            copy_vector(own.matrix[n], own.factor[n])
-        factorize(own.factor)
+        copy_rows(own.matrix, 0, own.factor, 0, count)
+        factorize(own.factor, count)
 
 
 @inline
 def _is_spent(state: State, own: Covariance) -> bool:
     """Whether it has converged, has stagnated, or has gathered too far behind the run's best to catch up."""
-    epochs, count, middle = own.turn.epochs, own.variables.size, own.order[own.size // 2]
+    epochs, count, middle = own.turn.epochs, own.turn.count, own.order[own.size // 2]
     own.idle, own.lowest = (own.idle + 1) * (state.scores[middle] >= own.lowest), min(own.lowest, state.scores[middle])
-    best, widest = height(state, epochs, own.order[0]), 0.0
+    best, widest = height(state, epochs, own.order[0]), 0.0 if _has_matrix(own) else 1.0
     spread = height(state, epochs, own.order[(3 * own.size) // 4]) - best
-    for n in range(count):
+    for n in range(count * _has_matrix(own)):
         widest = max(widest, own.matrix[n, n])
     is_flat = spread <= max(1e-14 * abs(best), _HOPELESS * lag(state, own.turn)) and own.age > 3
     has_stagnated = own.idle > 15 + 30 * count / own.size
@@ -194,7 +212,7 @@ def _is_spent(state: State, own: Covariance) -> bool:
 def search_covariance(state: State, own: Covariance) -> None:
     """Take in the last generation and hand out the next, until the search is spent or its allowance is."""
     epochs, size = own.turn.epochs, state.batch_stop - state.batch_start
-    if own.age and size >= 4:
+    if own.age and size >= 4 and own.turn.count:
         state.generation += 1
         keep_best(state, epochs, state.batch_start, state.batch_stop)
         if own.size != size:
@@ -207,8 +225,9 @@ def search_covariance(state: State, own: Covariance) -> None:
             return
         _recombine(state, own)
         _adapt_step(own)
-        _adapt_matrix(state, own)
-    elif own.variables.size:
+        if _has_matrix(own):
+            _adapt_matrix(state, own)
+    elif own.turn.count:
         _start(state, own)
     else:
         return

@@ -3,6 +3,7 @@
 import math
 
 from fastde.jit.compile import helper
+from fastde.jit.lanes import LANES, load_tail, splat, store_tail, total
 from fastde.jit.records import Floats, FloatTable
 from fastde.kernels.state import Memory
 
@@ -17,10 +18,10 @@ class Curvature(Memory):
 
 @helper
 def dot(a: Floats, b: Floats) -> float:
-    product = 0.0
-    for n in range(a.size):
-        product += a[n] * b[n]
-    return product
+    sums = splat(0.0)
+    for j in range(0, a.size, LANES):
+        sums += load_tail(a, j) * load_tail(b, j)
+    return total(sums)
 
 
 @helper
@@ -36,8 +37,8 @@ def norm(a: Floats) -> float:
 
 @helper
 def _add(y: Floats, factor: float, x: Floats) -> None:
-    for n in range(y.size):
-        y[n] += factor * x[n]
+    for j in range(0, y.size, LANES):
+        store_tail(y, j, load_tail(y, j) + factor * load_tail(x, j))
 
 
 @helper

@@ -1,7 +1,8 @@
 """A quasi-Newton local search that asks for its points in batches: probes for the slopes, then steps down.
 
 Slopes are central differences. Their spacing starts wide, which sees through ripples and noise, and narrows with
-the steps. Lengths are measured in each variable's range.
+the steps. A frugal search then changes to forward differences, until they fail it. Lengths are measured in each
+variable's range.
 """
 
 import math
@@ -18,6 +19,7 @@ _LONGEST_STEP, _STEP_RATIO = 9.0, 3.0
 _WIDEST = 0.1 / math.e  # the first spacing. A round one would resonate with periodic objectives in round bounds.
 _NARROWEST = 1e-10  # below this spacing the search has converged
 _FOLLOW, _FOLLOW_FLOOR = 1e-3, 1e-8  # the spacing follows this share of the latest move, but not below the floor
+_SMOOTH, _FORWARD = 1e-4, 1e-9  # below the first spacing, forward differences take over, with the second
 _MOST_FAILURES = 12
 _MOST_ITERATIONS = 300  # after which the other searches get a turn
 _HOPELESS_GAIN = 1e-3  # an iteration that gains less than this share of the lag behind the run's best will not catch up
@@ -27,8 +29,12 @@ class Descent(Curvature):
     epochs: Epochs
     variables: Ints  # the continuous ones that are not fixed
     centre: int  # the slot of the point that is being probed
+    is_frugal: int  # it also has no limit on iterations, and goes on where its allowance cut it short
 
     phase: int
+    is_forward: int
+    may_save: int  # forward differences have not failed yet
+    is_paused: int
     # A large problem is searched in windows of `slopes.size` variables, more patiently with each sweep over them.
     offset: int
     sweeps: int
@@ -48,6 +54,7 @@ class Descent(Curvature):
         return {
             **dict.fromkeys(free),
             **dict.fromkeys(("offset", "sweeps", "iterations", "failures", "has_previous", "pairs"), COUNT),
+            **dict.fromkeys(("is_forward", "may_save", "is_paused"), (0, 1)),
             "phase": (IDLE, STEPPING),
             "probed": (0, len(self.slopes)),
         }
@@ -80,22 +87,25 @@ def _return_to_anchor(state: State, own: Descent) -> None:
 
 @inline
 def _probes_in_batch(state: State, own: Descent) -> int:
-    return min(own.slopes.size - own.probed, (state.targets.size - 1) // 2)
+    return min(own.slopes.size - own.probed, (state.targets.size - 1) // (2 - own.is_forward))
 
 
 @inline
 def _propose_probes(state: State, own: Descent) -> None:
-    """The centre, and then its two neighbours along each of the next variables."""
-    centre, count = point(state, own.centre), 1 + 2 * _probes_in_batch(state, own)
+    """The centre, and then its one or two neighbours along each of the next variables."""
+    centre, sides = point(state, own.centre), 2 - own.is_forward
+    count = 1 + sides * _probes_in_batch(state, own)
     for probe in range(count):
         row = point(state, state.capacity + probe)
         if not own.probed:
             copy_vector(centre, row)
         elif probe:  # the row holds the last batch's probe, which differs from the centre in one variable
-            j = _variable(own, own.probed - (state.targets.size - 1) // 2 + (probe - 1) // 2)
+            j = _variable(own, own.probed - (state.targets.size - 1) // sides + (probe - 1) // sides)
             row[j] = centre[j]
         if probe:
-            _move(state, row, _variable(own, own.probed + (probe - 1) // 2), own.spacing * (probe % 2 * 2 - 1))
+            j = _variable(own, own.probed + (probe - 1) // sides)
+            forward = _FORWARD if centre[j] + _FORWARD * state.ranges[j] <= state.upper[j] else -_FORWARD
+            _move(state, row, j, forward if own.is_forward else own.spacing * (probe % 2 * 2 - 1))
     own.phase = PROBING
     continue_search(state, count)
 
@@ -105,7 +115,8 @@ def _read_probes(state: State, own: Descent) -> None:
     centre, first = point(state, own.centre), state.capacity
     own.height = height(state, own.epochs, first)
     for probe in range(_probes_in_batch(state, own)):
-        j, up, down = _variable(own, own.probed), first + 1 + 2 * probe, first + 2 + 2 * probe
+        j, down = _variable(own, own.probed), first + (probe + 1) * (2 - own.is_forward)
+        up = down - 1 + own.is_forward
         ahead = (point(state, up)[j] - centre[j]) / state.ranges[j]
         behind = (centre[j] - point(state, down)[j]) / state.ranges[j]
         forward, backward = (
@@ -113,7 +124,12 @@ def _read_probes(state: State, own: Descent) -> None:
             (own.height - height(state, own.epochs, down)) / behind,
         )
         slope = (behind * forward + ahead * backward) / (ahead + behind)
-        if not abs(slope) < math.inf:  # a bound, a constraint or NaN blocks one side: only a way down the other helps
+        if own.is_forward:
+            is_pressed = (centre[j] >= state.upper[j] and forward < 0.0) or (
+                centre[j] <= state.lower[j] and forward > 0.0
+            )
+            slope = forward if abs(forward) < math.inf and not is_pressed else 0.0
+        elif not abs(slope) < math.inf:  # a bound, a constraint or NaN blocks one side: only a way down the other helps
             slope = forward if -math.inf < forward < 0.0 else backward if 0.0 < backward < math.inf else 0.0
         own.slopes[own.probed] = slope
         own.probed += 1
@@ -170,6 +186,10 @@ def _read_steps(state: State, own: Descent) -> None:
     if length > 0.0:
         _advance(state, own, point(state, own.centre), length)
         own.probed, own.last_height, own.failures = 0, own.height, 0
+        own.is_forward = own.may_save and own.spacing < _SMOOTH
+    elif own.is_forward:
+        _return_to_anchor(state, own)
+        own.is_forward = own.may_save = own.has_previous = 0
     else:
         _return_to_anchor(state, own)
         own.spacing, own.has_previous = 0.1 * own.spacing, 0
@@ -190,7 +210,11 @@ def descend(state: State, own: Descent) -> None:
         keep_best(state, own.epochs, state.batch_start, state.batch_stop)
         if was_infeasible and state.scores[own.epochs.anchor] < INFEASIBLE:
             phase = IDLE  # what is being lowered has changed
-    if state.nfev >= own.epochs.search_end or not own.variables.size:
+    may_end = not own.is_frugal or phase == STEPPING  # slopes that were paid for are used
+    if (state.nfev >= own.epochs.search_end and may_end) or not own.variables.size:
+        own.is_paused = own.is_frugal and phase == STEPPING
+        if own.is_paused:
+            _read_steps(state, own)
         return
 
     if phase == PROBING:
@@ -204,7 +228,8 @@ def descend(state: State, own: Descent) -> None:
         _read_steps(state, own)
 
     is_windowed = own.slopes.size < own.variables.size
-    is_tired = own.iterations >= (1 << 2 * min(own.sweeps, 4) if is_windowed else _MOST_ITERATIONS)
+    most_iterations = 1 << 2 * min(own.sweeps, 4) if is_windowed else 2**62 if own.is_frugal else _MOST_ITERATIONS
+    is_tired = own.iterations >= most_iterations
     if phase != IDLE and (is_tired or own.failures > _MOST_FAILURES or not own.spacing >= _NARROWEST):
         phase, own.offset = IDLE, own.offset + own.slopes.size
         if own.offset >= own.variables.size:
@@ -215,5 +240,8 @@ def descend(state: State, own: Descent) -> None:
             own.sweeps, own.sweep_score = own.sweeps + 1, state.scores[own.epochs.anchor]
     if phase == IDLE:
         _return_to_anchor(state, own)
-        own.spacing, own.pairs, own.has_previous, own.iterations, own.failures = _WIDEST, 0, 0, 0, 0
+        if not own.is_paused:
+            own.spacing, own.pairs, own.has_previous, own.iterations, own.failures = _WIDEST, 0, 0, 0, 0
+            own.is_forward, own.may_save = 0, own.is_frugal
+        own.is_paused = 0
     _propose_probes(state, own)

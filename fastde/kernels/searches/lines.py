@@ -22,7 +22,6 @@ UNTESTED, TESTING, SEPARABLE, COUPLED = range(4)
 
 class Lines(Memory):
     turn: Turn
-    variables: Ints  # those that are not fixed
     base: int  # the slot of the point that the lines pass through
 
     is_active: int
@@ -38,7 +37,7 @@ class Lines(Memory):
     rises: FloatTable
 
     def saved(self, state: State) -> Saved:
-        variable = (0, max(0, len(self.variables) - 1))
+        variable = (0, max(0, len(self.lengths) - 1))
         return {
             **dict.fromkeys(("expected", "slack", "places", "rises")),
             **dict.fromkeys(("is_active", "is_ahead"), (0, 1)),
@@ -50,6 +49,11 @@ class Lines(Memory):
 
 
 @inline
+def _size(own: Lines) -> int:
+    return min(own.turn.count, own.lengths.size)
+
+
+@inline
 def _settled(state: State, j: int, x: float) -> float:
     """As the objective sees it."""
     x = min(x, state.upper[j]) if x > state.lower[j] else state.lower[j]
@@ -58,9 +62,9 @@ def _settled(state: State, j: int, x: float) -> float:
 
 @helper
 def _forget(state: State, own: Lines, kept: int) -> None:
-    for n in range(own.variables.size):
+    for n in range(_size(own)):
         if n != kept:
-            j = own.variables[n]
+            j = own.turn.variables[n]
             own.lengths[n], own.places[n, 0], own.rises[n, 0] = 1, _settled(state, j, point(state, own.base)[j]), 0.0
 
 
@@ -76,7 +80,7 @@ def _insert(own: Lines, n: int, x: float, rise: float) -> None:
 @helper
 def _next_value(state: State, own: Lines, n: int) -> float:
     """NaN if the line has no more to offer."""
-    j, length, places, rises = own.variables[n], own.lengths[n], own.places[n], own.rises[n]
+    j, length, places, rises = own.turn.variables[n], own.lengths[n], own.places[n], own.rises[n]
     if length < 2:
         return _settled(state, j, state.draw_lower[j] + uniform(state) * state.ranges[j])
     if length >= MOST_POINTS:
@@ -114,7 +118,7 @@ def _next_value(state: State, own: Lines, n: int) -> float:
 
 @inline
 def _move_along(state: State, own: Lines, n: int, x: float, rise: float) -> None:
-    j = own.variables[n]
+    j = own.turn.variables[n]
     own.sweeps *= abs(x - point(state, own.base)[j]) < _BASIN * state.ranges[j]
     point(state, own.base)[j] = x
     for at in range(own.lengths[n]):
@@ -134,7 +138,7 @@ def _take_in(state: State, own: Lines) -> None:
     own.expected, own.slack, own.is_ahead = level, 1e-13 * abs(level), 0
     for k in range(count):
         n, rise = own.asked[k], height(state, epochs, first + k) - level
-        x = point(state, first + k)[own.variables[n]]
+        x = point(state, first + k)[own.turn.variables[n]]
         _insert(own, n, x, rise)
         best = k if state.scores[first + k] < state.scores[first + best] else best
         if own.kind == UNTESTED or (own.kind == SEPARABLE and rise < 0.0):
@@ -145,12 +149,16 @@ def _take_in(state: State, own: Lines) -> None:
         own.kind = TESTING
         copy_vector(point(state, own.base), point(state, own.base + 1))
         for k in range(count):
-            j = own.variables[own.asked[k]]
+            j = own.turn.variables[own.asked[k]]
             point(state, own.base + 1)[j] = point(state, first + k)[j]
     if own.kind != SEPARABLE and state.scores[first + best] < state.scores[own.base]:
         n = own.asked[best]
         _move_along(
-            state, own, n, point(state, first + best)[own.variables[n]], height(state, epochs, first + best) - level
+            state,
+            own,
+            n,
+            point(state, first + best)[own.turn.variables[n]],
+            height(state, epochs, first + best) - level,
         )
         duplicate(state, first + best, own.base)
         _forget(state, own, n)
@@ -174,13 +182,13 @@ def search_lines(state: State, own: Lines) -> None:
         own.kind, own.is_ahead, own.sweeps, own.cursor = UNTESTED, 0, 0, 0
         _forget(state, own, -1)
     count, patience = 0, own.turn.size * (8 if own.kind == SEPARABLE else 1)
-    for _ in range(own.variables.size if own.sweeps < patience and state.nfev < epochs.search_end else 0):
-        n, own.cursor = own.cursor, own.cursor + 1 if own.cursor + 1 < own.variables.size else 0
+    for _ in range(_size(own) if own.sweeps < patience and state.nfev < epochs.search_end else 0):
+        n, own.cursor = own.cursor, own.cursor + 1 if own.cursor + 1 < _size(own) else 0
         own.sweeps += own.cursor == 0
         x = _next_value(state, own, n)
         if not math.isnan(x):
             copy_vector(point(state, own.base), point(state, state.capacity + count))
-            point(state, state.capacity + count)[own.variables[n]], own.asked[count], count = x, n, count + 1
+            point(state, state.capacity + count)[own.turn.variables[n]], own.asked[count], count = x, n, count + 1
             if count == own.asked.size:
                 break
     if own.is_ahead:

@@ -1,6 +1,7 @@
 """The little dense linear algebra that the searches need. BLAS would give other bits on other machines.
 
-Matrices are symmetric, with their upper half filled in, or upper triangular. Their rows are padded to whole vectors.
+Matrices are symmetric, with their upper half filled in, or upper triangular. Only the first `size` rows and columns
+are in use. Zeros fill those rows, and the vectors, up to a whole number of lanes.
 """
 
 import math
@@ -10,56 +11,68 @@ from fastde.jit.lanes import LANES, first_lanes, load, splat, store, total, wher
 from fastde.jit.records import Floats, FloatTable
 
 
+@helper
+def clear(x: Floats, size: int) -> None:
+    for j in range(0, size, LANES):
+        store(x, j, splat(0.0))
+
+
+@helper
+def copy_rows(source: FloatTable, first: int, destination: FloatTable, at: int, size: int) -> None:
+    """Copy a matrix whose rows begin at `first` to the rows from `at` on."""
+    for i in range(size):
+        for j in range(0, size, LANES):
+            store(destination[at + i], j, load(source[first + i], j))
+
+
 @inline
-def add_multiple(y: Floats, factor: float, x: Floats, start: int) -> None:
+def add_multiple(y: Floats, factor: float, x: Floats, start: int, size: int) -> None:
     """y += factor·x, from the vector that holds element `start` on."""
-    for j in range(start & -LANES, y.size, LANES):
+    for j in range(start & -LANES, size, LANES):
         store(y, j, load(y, j) + factor * load(x, j))
 
 
 @helper
-def inner(a: Floats, b: Floats) -> float:
+def inner(a: Floats, b: Floats, size: int) -> float:
     sums = splat(0.0)
-    for j in range(0, a.size, LANES):
+    for j in range(0, size, LANES):
         sums += load(a, j) * load(b, j)
     return total(sums)
 
 
 @helper
-def set_diagonal(matrix: FloatTable, value: float) -> None:
-    for i in range(matrix.shape[0]):
-        for j in range(0, matrix.shape[1], LANES):
-            store(matrix[i], j, splat(0.0))
+def set_diagonal(matrix: FloatTable, value: float, size: int) -> None:
+    for i in range(size):
+        clear(matrix[i], size)
         matrix[i, i] = value
 
 
 @helper
-def factorize(matrix: FloatTable) -> None:
+def factorize(matrix: FloatTable, size: int) -> None:
     """Replace the matrix by U, where it was UᵀU (Cholesky). A pivot that rounding has wiped out is kept positive."""
-    size = matrix.shape[0]
     for k in range(size):
         row = matrix[k]
         inverse = 1.0 / math.sqrt(row[k])
-        for j in range(0, row.size, LANES):
+        for j in range(0, size, LANES):
             store(row, j, where(first_lanes(k - j), 0.0, inverse * load(row, j)))
         for i in range(k + 1, size):
             least = 1e-15 * matrix[i, i]
-            add_multiple(matrix[i], -row[i], row, i)
+            add_multiple(matrix[i], -row[i], row, i, size)
             matrix[i, i] = max(matrix[i, i], least)
 
 
 @helper
-def divide_by_transpose(factor: FloatTable, x: Floats) -> None:
+def divide_by_transpose(factor: FloatTable, x: Floats, size: int) -> None:
     """Replace x by the z with Uᵀz = x."""
-    for k in range(factor.shape[0]):
+    for k in range(size):
         z = x[k] / factor[k, k]
-        add_multiple(x, -z, factor[k], k)
+        add_multiple(x, -z, factor[k], k, size)
         x[k] = z
 
 
 @helper
-def divide(factor: FloatTable, x: Floats) -> None:
+def divide(factor: FloatTable, x: Floats, size: int) -> None:
     """Replace x by the z with Uz = x."""
-    for k in range(factor.shape[0] - 1, -1, -1):
+    for k in range(size - 1, -1, -1):
         known, x[k] = x[k], 0.0
-        x[k] = (known - inner(factor[k], x)) / factor[k, k]
+        x[k] = (known - inner(factor[k], x, size)) / factor[k, k]

@@ -7,10 +7,19 @@ While whole steps keep proving right, the line is left out. Lengths are measured
 import math
 
 from fastde.jit.compile import helper, inline, stage
-from fastde.jit.records import Floats, FloatTable, Ints
+from fastde.jit.records import Floats, FloatTable
 from fastde.kernels.searches.curvature import norm
 from fastde.kernels.searches.epochs import continue_search, height, keep_best
-from fastde.kernels.searches.matrices import add_multiple, divide, divide_by_transpose, factorize, inner, set_diagonal
+from fastde.kernels.searches.matrices import (
+    add_multiple,
+    clear,
+    copy_rows,
+    divide,
+    divide_by_transpose,
+    factorize,
+    inner,
+    set_diagonal,
+)
 from fastde.kernels.searches.turns import Turn, lag
 from fastde.kernels.state import COUNT, INFEASIBLE, Memory, Saved, State, copy_vector, duplicate, point
 
@@ -24,10 +33,9 @@ _HOPELESS = 0.003  # a gain, as a share of the lag behind the run's best, at whi
 
 class Newton(Memory):
     turn: Turn
-    variables: Ints  # the continuous ones that are not fixed
     base: int  # the slot of the point that `slopes` belong to
-    line_points: int
 
+    is_informed: int  # the next search starts from the `curvatures` that it finds
     phase: int
     iterations: int
     is_central: int  # forward differences have become too coarse
@@ -46,9 +54,19 @@ class Newton(Memory):
         return {
             **dict.fromkeys(("length", "gain", "slopes", "direction", "curvatures")),
             **dict.fromkeys(("iterations", "trust"), COUNT),
-            "is_central": (0, 1),
+            **dict.fromkeys(("is_central", "is_informed"), (0, 1)),
             "phase": (IDLE, STEPPING),
         }
+
+
+@inline
+def _size(own: Newton) -> int:
+    return min(own.turn.reals, own.curvatures.shape[0])
+
+
+@inline
+def _line_points(own: Newton) -> int:
+    return 1 + (own.turn.reals >= 5) + (own.turn.reals >= 8)
 
 
 @inline
@@ -60,15 +78,15 @@ def _inside(state: State, j: int, x: float) -> float:
 def _advance(state: State, own: Newton, slot: int, length: float) -> None:
     base, row = point(state, own.base), point(state, slot)
     copy_vector(base, row)
-    for n in range(own.variables.size):
-        j = own.variables[n]
+    for n in range(_size(own)):
+        j = own.turn.variables[n]
         row[j] = _inside(state, j, base[j] + length * own.direction[n] * own.turn.scales[j])
 
 
 @helper
 def _propose_probes(state: State, own: Newton, is_ahead: bool) -> None:
     """Around the anchor, or around the point at `length` along the line, which then comes last in the batch."""
-    count, anchor = own.variables.size << own.is_central, own.turn.epochs.anchor
+    count, anchor = _size(own) << own.is_central, own.turn.epochs.anchor
     if is_ahead:
         _advance(state, own, state.capacity + count, own.length)
     else:
@@ -76,7 +94,7 @@ def _propose_probes(state: State, own: Newton, is_ahead: bool) -> None:
     centre, noise = point(state, state.capacity + count), _ROUNDING * abs(height(state, own.turn.epochs, anchor))
     for probe in range(count):
         n, row = probe >> own.is_central, point(state, state.capacity + probe)
-        j = own.variables[n]
+        j = own.turn.variables[n]
         # The spacing at which rounding and curvature spoil a slope equally.
         spacing = min(2.0 * math.sqrt(noise / own.curvatures[n, n]), 1e-7) if own.iterations > 1 else 1e-8
         spacing = max(own.turn.scales[j] * (spacing if spacing > 1e-13 else 1e-13), 1e-9 * abs(centre[j]))
@@ -94,8 +112,8 @@ def _propose_probes(state: State, own: Newton, is_ahead: bool) -> None:
 def _read_slopes(state: State, own: Newton, centre: int) -> None:
     """Also sets `move` and `turned`, the changes of position and slope, and makes the centre the base."""
     epochs, x = own.turn.epochs, point(state, centre)
-    for n in range(own.variables.size):
-        j, slope, width = own.variables[n], 0.0, 0.0
+    for n in range(_size(own)):
+        j, slope, width = own.turn.variables[n], 0.0, 0.0
         for slot in range(state.capacity + (n << own.is_central), state.capacity + (n + 1 << own.is_central)):
             step = (point(state, slot)[j] - x[j]) / own.turn.scales[j]
             rise = height(state, epochs, slot) - height(state, epochs, centre)
@@ -110,47 +128,47 @@ def _read_slopes(state: State, own: Newton, centre: int) -> None:
 @inline
 def _learn(own: Newton) -> None:
     """BFGS's update, damped as Powell's is so that the curvatures stay positive."""
-    move, turned, expected, size = own.move, own.turned, own.direction, own.variables.size
-    found = inner(move, turned)
+    move, turned, expected, size = own.move, own.turned, own.direction, _size(own)
+    found = inner(move, turned, size)
     if own.iterations == 1 and found > 0.0:  # BFGS mends a curvature that is too low far sooner than one too high
-        set_diagonal(own.curvatures, 1e-4 * found / inner(move, move))
+        set_diagonal(own.curvatures, 1e-4 * found / inner(move, move, size), size)
     for n in range(size):
-        expected[n] = inner(own.curvatures[n], move)
-    believed = inner(move, expected)
+        expected[n] = inner(own.curvatures[n], move, size)
+    believed = inner(move, expected, size)
     share = 1.0 if found >= _DAMPING * believed else (1.0 - _DAMPING) * believed / (believed - found)
     if not (believed > 0.0 and abs(found) < math.inf):
         return
     for n in range(size):
         turned[n] = share * turned[n] + (1.0 - share) * expected[n]
-    found = inner(move, turned)
+    found = inner(move, turned, size)
     for n in range(size):
-        add_multiple(own.curvatures[n], -expected[n] / believed, expected, 0)
-        add_multiple(own.curvatures[n], turned[n] / found, turned, 0)
+        add_multiple(own.curvatures[n], -expected[n] / believed, expected, 0, size)
+        add_multiple(own.curvatures[n], turned[n] / found, turned, 0, size)
 
 
 @inline
 def _find_direction(state: State, own: Newton) -> float:
     """Newton's step, in which a variable that presses against its bound stays. Gives the gain that it promises."""
-    x, direction, factor, size = point(state, own.base), own.direction, own.factor, own.variables.size
+    x, direction, factor, size = point(state, own.base), own.direction, own.factor, _size(own)
     for n in range(size):
         direction[n] = -own.slopes[n]
-        copy_vector(own.curvatures[n], factor[n])
+    copy_rows(own.curvatures, 0, factor, 0, size)
     for n in range(size):
-        j = own.variables[n]
+        j = own.turn.variables[n]
         if (x[j] <= state.lower[j] and direction[n] < 0.0) or (x[j] >= state.upper[j] and direction[n] > 0.0):
             for other in range(size):
                 factor[n, other] = factor[other, n] = 0.0
             direction[n], factor[n, n] = 0.0, 1.0
-    factorize(factor)
-    divide_by_transpose(factor, direction)
-    divide(factor, direction)
-    return -inner(own.slopes, direction)
+    factorize(factor, size)
+    divide_by_transpose(factor, direction, size)
+    divide(factor, direction, size)
+    return -inner(own.slopes, direction, size)
 
 
 @inline
 def _length_of(own: Newton, n: int) -> float:
     """The points along a line come longest first."""
-    length = own.length * _RATIO if own.line_points > 2 else own.length
+    length = own.length * _RATIO if _line_points(own) > 2 else own.length
     for _ in range(n):
         length /= _RATIO
     return length
@@ -158,35 +176,34 @@ def _length_of(own: Newton, n: int) -> float:
 
 @helper
 def _propose_steps(state: State, own: Newton) -> None:
-    for n in range(own.line_points):
+    for n in range(_line_points(own)):
         _advance(state, own, state.capacity + n, _length_of(own, n))
     own.phase, own.trust = STEPPING, 0
-    continue_search(state, own.line_points)
+    continue_search(state, _line_points(own))
 
 
 @helper
 def _vertex(state: State, own: Newton, slot: int) -> float:
     """Where a parabola from the base through this point is lowest, as a share of the way there."""
     promised = 0.0
-    for n in range(own.variables.size):
-        j = own.variables[n]
+    for n in range(_size(own)):
+        j = own.turn.variables[n]
         promised -= own.slopes[n] * ((point(state, slot)[j] - point(state, own.base)[j]) / own.turn.scales[j])
     shortfall = promised + (height(state, own.turn.epochs, slot) - height(state, own.turn.epochs, own.base))
-    return (
-        0.1
-        if not (promised > 0.0 and shortfall < math.inf)
-        else 0.5 * promised / shortfall
-        if shortfall > 0.0
-        else math.inf
-    )
+    if not (promised > 0.0 and shortfall < math.inf):
+        return 0.1
+    return 0.5 * promised / shortfall if shortfall > 0.0 else math.inf
 
 
 @helper
 def _shorten(state: State, own: Newton, slot: int, length: float) -> None:
     """After a step that went up: try shorter ones, or finer slopes, or give up."""
     own.length = length * min(max(_vertex(state, own, slot), 0.02), 0.5)
-    promised, epochs = -own.length * inner(own.slopes, own.direction), own.turn.epochs
-    if promised > 10 * _ROUNDING * abs(height(state, epochs, own.base)) and own.length * norm(own.direction) > 1e-12:
+    promised, epochs = -own.length * inner(own.slopes, own.direction, _size(own)), own.turn.epochs
+    if (
+        promised > 10 * _ROUNDING * abs(height(state, epochs, own.base))
+        and own.length * norm(own.direction[: _size(own)]) > 1e-12
+    ):
         _propose_steps(state, own)
     elif not own.is_central and not lag(state, own.turn) > 0.0:
         own.is_central = 1
@@ -196,11 +213,11 @@ def _shorten(state: State, own: Newton, slot: int, length: float) -> None:
 
 @inline
 def _after_steps(state: State, own: Newton) -> None:
-    epochs, first, last, best = own.turn.epochs, state.capacity, state.capacity + own.line_points - 1, state.capacity
+    epochs, first, last, best = own.turn.epochs, state.capacity, state.capacity + _line_points(own) - 1, state.capacity
     for slot in range(first, last + 1):
         best = slot if state.scores[slot] < state.scores[best] else best
     if state.scores[best] >= state.scores[own.base]:
-        _shorten(state, own, last, _length_of(own, own.line_points - 1))
+        _shorten(state, own, last, _length_of(own, _line_points(own) - 1))
         return
     share = _vertex(state, own, best)
     if first < best < last:  # a parabola through its neighbours relies on no slope
@@ -216,7 +233,7 @@ def _after_steps(state: State, own: Newton) -> None:
 
 @inline
 def _after_probes(state: State, own: Newton, phase: int) -> None:
-    epochs, centre = own.turn.epochs, state.capacity + (own.variables.size << own.is_central)
+    epochs, centre = own.turn.epochs, state.capacity + (_size(own) << own.is_central)
     before, has_moved = height(state, epochs, own.base), state.scores[centre] < state.scores[own.base]
     if phase == PROBING_AHEAD and not has_moved:
         if own.trust > 1 or state.scores[epochs.anchor] >= state.scores[own.base]:
@@ -228,7 +245,7 @@ def _after_probes(state: State, own: Newton, phase: int) -> None:
         own.trust = 0
     _read_slopes(state, own, centre)
     if not own.iterations:
-        set_diagonal(own.curvatures, norm(own.slopes[: own.variables.size]) / _FIRST_STEP)
+        set_diagonal(own.curvatures, norm(own.slopes[: _size(own)]) / _FIRST_STEP, _size(own))
     elif has_moved:
         own.gain = before - height(state, epochs, centre)
         _learn(own)
@@ -237,9 +254,9 @@ def _after_probes(state: State, own: Newton, phase: int) -> None:
     outlook = max(own.gain, min(promised, 10.0 * own.gain))
     if not (0.0 < promised < math.inf) or outlook < _HOPELESS * lag(state, own.turn) or outlook < 1e-14 * abs(before):
         return
-    own.length = min(1.0, _LONGEST_STEP / norm(own.direction), 4.0 * own.gain / promised)
-    if own.trust and own.line_points > 1:
-        own.trust, own.length = 2, min(1.0, _LONGEST_STEP / norm(own.direction))
+    own.length = min(1.0, _LONGEST_STEP / norm(own.direction[: _size(own)]), 4.0 * own.gain / promised)
+    if own.trust and _line_points(own) > 1:
+        own.trust, own.length = 2, min(1.0, _LONGEST_STEP / norm(own.direction[: _size(own)]))
         _propose_probes(state, own, True)
     else:
         _propose_steps(state, own)
@@ -261,7 +278,9 @@ def search_newton(state: State, own: Newton) -> None:
         _after_steps(state, own)
     elif phase != IDLE:
         _after_probes(state, own, phase)
-    elif own.variables.size:
-        own.iterations, own.is_central, own.trust, own.gain = 0, 0, 0, math.inf
+    elif _size(own):
+        own.iterations, own.is_central, own.trust, own.gain = 2 * own.is_informed, 0, 0, math.inf
+        for vector in (own.slopes, own.direction, own.move, own.turned):
+            clear(vector, _size(own))
         duplicate(state, epochs.anchor, own.base)
         _propose_probes(state, own, False)

@@ -7,31 +7,27 @@ from fastde.jit.records import Floats, Ints
 from fastde.kernels.generation.population import sample
 from fastde.kernels.generation.ranking import best_between
 from fastde.kernels.random import next_key, uniform
-from fastde.kernels.searches.epochs import continue_search, height, keep_best
-from fastde.kernels.searches.turns import Turn, lag
-from fastde.kernels.state import (
-    COUNT,
-    INFEASIBLE,
-    UNRANKED,
-    Memory,
-    Saved,
-    State,
-    copy_vector,
-    duplicate,
-    hand_out,
-    point,
-    progress,
+from fastde.kernels.searches.epochs import continue_search, height
+from fastde.kernels.searches.turns import (
+    COVARIANCE,
+    LINES,
+    NEWTON,
+    Turn,
+    begin_turn,
+    evolve,
+    hand_over,
+    is_time_to_converge,
+    lag,
+    plan_evolution,
+    return_to_best,
 )
+from fastde.kernels.state import COUNT, Memory, Saved, State, duplicate, point
 
 # The players. The first four start afresh, and the others from the best point.
 DESCENTS, SMALL_DESCENTS, CLOUDS, EVOLUTION, HOPS, SCANS = range(6)
 PLAYERS = 6
 # How far a turn has come.
 SAMPLING, SEARCHING, POLISHING = range(3)
-# The searches, in the order of the program. Each is followed by a jump back.
-NEWTON, COVARIANCE, LINES = 0, 2, 4
-_RESTART = 6
-_HOPELESS = 0.05  # a spread of values, as a share of the lag behind the run's best, at which the evolution is given up
 _DECADES = 5.0  # by which a small start may lie below the range
 _ROUNDING_IN_SCORES = 10**7  # about nine digits
 
@@ -46,9 +42,6 @@ class Portfolio(Memory):
 
     player: int
     phase: int
-    turn_start: int
-    record: float  # the height of the run's best when the turn began
-    record_score: int
     last_lag: float
     is_relative: int  # the best point was found by steps in proportion to its coordinates
     # By player:
@@ -59,41 +52,11 @@ class Portfolio(Memory):
 
     def saved(self, state: State) -> Saved:
         return {
-            **dict.fromkeys(("record", "record_score", "last_lag", "spent", "credits", "bests")),
-            **dict.fromkeys(("turn_start", "is_relative", "turns"), COUNT),
+            **dict.fromkeys(("last_lag", "spent", "credits", "bests")),
+            **dict.fromkeys(("is_relative", "turns"), COUNT),
             "player": (0, PLAYERS - 1),
             "phase": (SAMPLING, POLISHING),
         }
-
-
-@stage
-def open_turn(state: State, own: Portfolio) -> None:
-    """The run's first population goes to the searches, and any later one evolves."""
-    epochs = own.turn.epochs
-    duplicate(state, best_between(state, 0, state.size), epochs.anchor)
-    state.epoch_size, epochs.has_collapsed = state.size, 0
-    if own.player != EVOLUTION:
-        epochs.is_scouting, own.record_score, own.record = 1, UNRANKED, math.inf
-        for player in range(PLAYERS):
-            own.bests[player] = UNRANKED
-        state.step = epochs.closing_step
-
-
-@stage
-def check_turn(state: State, own: Portfolio) -> None:
-    """After a generation: end the evolution's turn if it is spent, or if nine in ten are no better than each other."""
-    epochs, close = own.turn.epochs, 0
-    keep_best(state, epochs, 0, state.size)
-    best = height(state, epochs, epochs.anchor)
-    may_give_up = epochs.is_scouting or not epochs.must_converge
-    margin = max(1e-15 * abs(best), _HOPELESS * lag(state, own.turn) if may_give_up else 0.0)
-    for individual in range(state.size):
-        close += height(state, epochs, individual) - best <= margin
-    epochs.has_collapsed = 10 * close >= 9 * state.size and abs(best) < math.inf
-    if epochs.has_collapsed or (progress(state) >= 1.0 and epochs.is_scouting):
-        state.generation += 1
-        state.first = state.last = 0
-        state.step = epochs.closing_step
 
 
 @helper
@@ -103,15 +66,7 @@ def _hand_over(state: State, own: Portfolio, search: int, allowance: float, is_r
         turn.scales[j] = state.ranges[j]
         if is_relative and not (state.integral.size and state.integral[j]):
             turn.scales[j] = min(state.ranges[j], max(2.0 * abs(x[j]), 1e-6 * state.ranges[j]))
-    turn.epochs.search_end, turn.epochs.searches_again = state.nfev + int(min(allowance, 1e18)), 0
-    state.step += search
-
-
-@inline
-def _return_to_best(state: State, anchor: int) -> None:
-    copy_vector(state.best_point, point(state, anchor))
-    state.values[anchor], state.violations[anchor] = state.best_value, state.best_violation
-    state.scores[anchor] = state.best_score
+    hand_over(state, turn, search, allowance)
 
 
 @inline
@@ -131,17 +86,17 @@ def _settle(state: State, own: Portfolio) -> None:
     """Enter the turn that has ended in the accounts."""
     epochs, player = own.turn.epochs, own.player
     own.turns[player] += 1
-    own.spent[player] += max(own.count, state.nfev - own.turn_start)  # or one that finds nothing to do stays due
+    own.spent[player] += max(own.count, state.nfev - own.turn.start)  # or one that finds nothing to do stays due
     own.bests[player] = min(own.bests[player], state.scores[epochs.anchor])
     behind, now = lag(state, own.turn), height(state, epochs, epochs.anchor)
-    has_paid = state.best_score < own.record_score and not own.record - now <= max(1e-3 * own.last_lag, 1e-9 * abs(now))
+    has_paid = state.best_score < own.turn.record_score and not own.turn.record - now <= max(
+        1e-3 * own.last_lag, 1e-9 * abs(now)
+    )
     own.credits[player] = 0.5 * own.credits[player] + has_paid
-    if state.best_score < own.record_score and player <= EVOLUTION:
+    if state.best_score < own.turn.record_score and player <= EVOLUTION:
         own.is_relative = player == SMALL_DESCENTS
     if 0.0 < behind < math.inf and player <= EVOLUTION:
         own.last_lag = behind
-    own.turn_start, own.record_score = state.nfev, state.best_score
-    own.record = state.best_violation if state.best_score >= INFEASIBLE else state.best_value
 
 
 @inline
@@ -165,20 +120,18 @@ def _shrink_towards_zero(state: State, slot: int) -> None:
 
 
 @inline
-def _begin(state: State, own: Portfolio, was_idle: bool) -> None:
+def _begin(state: State, own: Portfolio) -> None:
     turn, epochs, count = own.turn, own.turn.epochs, own.count
-    if epochs.is_open_ended and epochs.horizon < 1.25 * state.nfev:
-        epochs.horizon = 2 * state.nfev
-    share, left = _choose(own), max(1, epochs.horizon - state.nfev)
+    was_idle, left = state.nfev == turn.start, begin_turn(state, turn)
+    share = _choose(own)
     least_size, room = 4 + int(3.0 * math.log(count)), state.targets.size
     own.phase, size = SEARCHING, min(room, 4 + 2 * count // 5)
-    is_last = epochs.must_converge and state.nfev > 0.25 * epochs.first_horizon
-    if is_last:
-        own.player, share = EVOLUTION, 1.0
+    if is_time_to_converge(state, turn):
+        own.player, share, epochs.is_scouting = EVOLUTION, 1.0, 0
     elif was_idle and own.player >= HOPS:  # a fresh start always evaluates something, so the run moves on
         own.player = CLOUDS
     if own.player >= HOPS:
-        _return_to_best(state, epochs.anchor)
+        return_to_best(state, epochs.anchor)
         if own.player == SCANS:
             turn.size = min(room, 8 * (1 + own.turns[SCANS]))
             _hand_over(state, own, LINES, left, 0)
@@ -187,9 +140,7 @@ def _begin(state: State, own: Portfolio, was_idle: bool) -> None:
             _hand_over(state, own, COVARIANCE, left, own.is_relative)
         return
     if own.player == EVOLUTION:
-        state.epoch_start, epochs.is_scouting = state.nfev, not is_last
-        state.epoch_budget = 1 + int(min(1.5 * share, 0.97) * left)
-        size = min(state.capacity, max(epochs.least_size, int(1.2 * math.sqrt(state.epoch_budget))))
+        size = plan_evolution(state, turn, min(1.5 * share, 0.97) * left)
     elif own.player == CLOUDS:
         generations = 50.0 * math.sqrt(count)
         allowance, due = max(1.5 * least_size * generations, 2.0 * own.spent[CLOUDS]), min(1.5 * share, 1.0) * left
@@ -200,8 +151,7 @@ def _begin(state: State, own: Portfolio, was_idle: bool) -> None:
         if own.player == SMALL_DESCENTS:
             _shrink_towards_zero(state, slot)
     if own.player == EVOLUTION:
-        hand_out(state, state.capacity, state.capacity + size)
-        state.step += _RESTART
+        evolve(state, turn, size)
     else:
         own.phase = SAMPLING
         continue_search(state, size)
@@ -214,7 +164,7 @@ def direct(state: State, own: Portfolio) -> None:
     descent = min(200.0 * own.count * (own.count + 10), max(0.5 * left, 15.0 * own.count * (own.count + 10)))
     if own.phase == SAMPLING:
         own.phase = SEARCHING
-        if own.turn_start:
+        if own.turns[DESCENTS]:  # else the first population has set the anchor
             duplicate(state, best_between(state, state.batch_start, state.batch_stop), epochs.anchor)
         if own.player == CLOUDS:
             _hand_over(state, own, COVARIANCE, left, 0)
@@ -224,11 +174,10 @@ def direct(state: State, own: Portfolio) -> None:
         own.phase == SEARCHING
         and own.player >= EVOLUTION
         and own.player != HOPS
-        and state.best_score < own.record_score
+        and state.best_score < own.turn.record_score
     ):
-        own.phase = POLISHING
+        own.phase, epochs.is_scouting = POLISHING, 1
         _hand_over(state, own, NEWTON, descent, own.is_relative and own.player > EVOLUTION)
     else:
-        was_idle = state.nfev == own.turn_start
         _settle(state, own)
-        _begin(state, own, was_idle)
+        _begin(state, own)

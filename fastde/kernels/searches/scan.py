@@ -9,7 +9,7 @@ from fastde.kernels.state import COUNT, UNIT, Memory, Saved, State, copy_vector,
 
 POINTS = 16
 _HALF = POINTS // 2
-_NEAR = 0.1  # every other sweep combs only this share of the range on each side, for the neighbouring basins
+NEAR = 0.1  # every other sweep combs only this share of the range on each side, for the neighbouring basins
 _GOLDEN = 0.6180339887498949  # shifting a comb by this share of its gap fills the gaps most evenly
 _LEAST_SWEEPS, _LEAST_SHARE = 8, 0.015  # a round has so many sweeps, or takes this share of the budget
 _CHEAP_ROUNDS = 4  # so many follow any gain, if each takes under a twentieth of the allowance
@@ -36,7 +36,7 @@ class Scan(Memory):
 def open_scan(state: State, own: Scan) -> None:
     own.rounds, own.shift, own.last_height = 0, uniform(state), height(state, own.epochs, own.epochs.anchor)
     for j in range(own.widths.size):
-        own.widths[j] = _NEAR
+        own.widths[j] = NEAR
 
 
 @inline
@@ -72,7 +72,7 @@ def _propose(state: State, own: Scan) -> None:
         is_zoom = n >= _HALF
         share = (n % _HALF + (jitter if is_zoom else own.shift)) / _HALF
         if is_zoom or sweep % 2:
-            x = anchor[j] + (2.0 * share - 1.0) * (own.widths[j] if is_zoom else _NEAR) * state.ranges[j]
+            x = anchor[j] + (2.0 * share - 1.0) * (own.widths[j] if is_zoom else NEAR) * state.ranges[j]
         else:
             x = state.draw_lower[j] + share * state.ranges[j]
         row = point(state, state.capacity + n)

@@ -1,24 +1,137 @@
-"""What the portfolio tells the search whose turn it is."""
+"""Turns: a director lends the budget to one search at a time, or to the evolution, and tells it where to work."""
 
-from fastde.jit.compile import inline
-from fastde.jit.records import Floats
-from fastde.kernels.searches.epochs import Epochs, height
-from fastde.kernels.state import INFEASIBLE, Memory, Saved, State
+import math
+
+from fastde.jit.compile import helper, inline, stage
+from fastde.jit.records import Floats, Ints
+from fastde.kernels.generation.ranking import best_between
+from fastde.kernels.searches.epochs import Epochs, height, keep_best
+from fastde.kernels.state import (
+    COUNT,
+    INFEASIBLE,
+    Memory,
+    Saved,
+    State,
+    copy_vector,
+    duplicate,
+    hand_out,
+    point,
+    progress,
+)
+
+# After the director, the program has these stages. Each search is followed by a jump back.
+NEWTON, COVARIANCE, LINES, DESCENT, SCAN, GROUPING = range(0, 12, 2)
+_HOPELESS = 0.05  # a spread of values, as a share of the lag behind the run's best, at which the evolution is given up
+_ENDLESS = 2**62
 
 
 class Turn(Memory):
     epochs: Epochs  # its anchor is where the search starts, and then the best point of the turn
+    restart_step: int
+
+    variables: Ints  # the first `count` may move, of which the first `reals` are continuous
+    count: int
+    reals: int
     scales: Floats  # a long step in each variable
     size: int  # of a population
     spread: float  # of its first generation, in `scales`
+    evolves: int
+    start: int  # the evaluations before it
+    record: float  # the height of the run's best when it began
+    record_score: int
 
     def saved(self, state: State) -> Saved:
-        return {"scales": None, "size": (0, state.targets.size), "spread": None}
+        return {
+            **dict.fromkeys(("scales", "spread", "record", "record_score")),
+            **dict.fromkeys(("count", "reals"), (0, len(self.variables))),
+            "variables": (0, state.dim - 1),
+            "size": (0, state.targets.size),
+            "evolves": (0, 1),
+            "start": COUNT,
+        }
+
+
+@inline
+def best_height(state: State) -> float:
+    return state.best_violation if state.best_score >= INFEASIBLE else state.best_value
 
 
 @inline
 def lag(state: State, turn: Turn) -> float:
     """By how much the turn's best is behind the run's."""
-    best = state.best_violation if state.best_score >= INFEASIBLE else state.best_value
     is_comparable = (state.scores[turn.epochs.anchor] >= INFEASIBLE) == (state.best_score >= INFEASIBLE)
-    return height(state, turn.epochs, turn.epochs.anchor) - best if is_comparable else 0.0
+    return height(state, turn.epochs, turn.epochs.anchor) - best_height(state) if is_comparable else 0.0
+
+
+@helper
+def return_to_best(state: State, slot: int) -> None:
+    copy_vector(state.best_point, point(state, slot))
+    state.values[slot], state.violations[slot] = state.best_value, state.best_violation
+    state.scores[slot] = state.best_score
+
+
+@inline
+def begin_turn(state: State, turn: Turn) -> int:
+    """Gives the evaluations that the run plans to spend from here on."""
+    epochs = turn.epochs
+    turn.start, turn.record, turn.record_score = state.nfev, best_height(state), state.best_score
+    turn.evolves, epochs.is_scouting = 0, 1
+    if epochs.is_open_ended and epochs.horizon < 1.25 * state.nfev:
+        epochs.horizon = 2 * state.nfev
+    return max(1, epochs.horizon - state.nfev)
+
+
+@inline
+def is_time_to_converge(state: State, turn: Turn) -> bool:
+    """Whether a stop rule has waited long enough for a population that it can judge."""
+    return turn.epochs.must_converge > 0 and state.nfev > 0.25 * turn.epochs.first_horizon
+
+
+@inline
+def hand_over(state: State, turn: Turn, search: int, allowance: float) -> None:
+    turn.epochs.search_end, turn.epochs.searches_again = state.nfev + int(min(allowance, 1e18)), 0
+    state.step += search
+
+
+@inline
+def plan_evolution(state: State, turn: Turn, allowance: float) -> int:
+    """Begin an epoch of so many evaluations. Gives the size of its population."""
+    state.epoch_start, state.epoch_budget, turn.epochs.search_end = state.nfev, 1 + int(allowance), _ENDLESS
+    state.epoch_size = min(state.capacity, max(turn.epochs.least_size, int(1.2 * math.sqrt(state.epoch_budget))))
+    return state.epoch_size
+
+
+@inline
+def evolve(state: State, turn: Turn, size: int) -> None:
+    """Have the first trial slots evaluated, and make them the population."""
+    hand_out(state, state.capacity, state.capacity + size)
+    turn.evolves, state.step = 1, turn.restart_step
+
+
+@stage
+def open_turn(state: State, turn: Turn) -> None:
+    """The run's first population goes to the director, and any later one evolves."""
+    duplicate(state, best_between(state, 0, state.size), turn.epochs.anchor)
+    turn.epochs.has_collapsed = 0
+    if not turn.evolves:
+        turn.epochs.is_scouting, state.step = 1, turn.epochs.closing_step
+
+
+@stage
+def check_turn(state: State, turn: Turn) -> None:
+    """After a generation: end the evolution's turn if it is spent, or if nine in ten are no better than each other."""
+    epochs, close = turn.epochs, 0
+    keep_best(state, epochs, 0, state.size)
+    best = height(state, epochs, epochs.anchor)
+    if state.best_score < turn.record_score and not turn.record - best <= 1e-6 * abs(best):
+        epochs.is_scouting = 1  # no stop rule may end the run before the searches have seen this point
+    may_give_up = epochs.is_scouting or not epochs.must_converge
+    margin = max(1e-15 * abs(best), _HOPELESS * lag(state, turn) if may_give_up else 0.0)
+    for individual in range(state.size):
+        close += height(state, epochs, individual) - best <= margin
+    epochs.has_collapsed = 10 * close >= 9 * state.size and abs(best) < math.inf
+    is_spent = progress(state) >= 1.0 or state.nfev >= epochs.search_end
+    if epochs.has_collapsed or (is_spent and epochs.is_scouting):
+        state.generation += 1
+        state.first = state.last = 0
+        state.step = epochs.closing_step

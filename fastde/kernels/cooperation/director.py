@@ -1,0 +1,277 @@
+"""The portfolio for many variables: each turn goes to one block, or to a local search of all variables.
+
+*Local* turns go on from the best point, and the one that promises most comes next. Once those have stalled in a block,
+it also gets *global* turns, which look for a better basin. They go to the block with most at stake.
+"""
+
+import math
+
+from fastde.jit.compile import helper, inline, stage
+from fastde.jit.records import Floats, FloatTable, Ints
+from fastde.kernels.cooperation.grouping import Grouping, is_due
+from fastde.kernels.cooperation.groups import UNSEEN, Groups, block_size, focus, holds_marked, mark
+from fastde.kernels.cooperation.ledger import Ledger, choose, enter, gain_of, most_promising, rounding_of
+from fastde.kernels.generation.population import sample
+from fastde.kernels.generation.ranking import best_between
+from fastde.kernels.random import next_key, uniform
+from fastde.kernels.searches import turns
+from fastde.kernels.searches.descent import Descent
+from fastde.kernels.searches.epochs import continue_search, height
+from fastde.kernels.searches.matrices import copy_rows
+from fastde.kernels.searches.newton import Newton
+from fastde.kernels.searches.scan import POINTS
+from fastde.kernels.searches.turns import Turn, begin_turn, best_height, hand_over, lag, return_to_best
+from fastde.kernels.state import COUNT, Memory, Saved, State, copy_vector, duplicate, point
+
+WHOLE_DESCENT, WHOLE_SCAN, FIRST_BLOCK = range(3)  # the local arms. Each block has one, the quasi-Newton search.
+STARTING, GROUPING, LOCAL, WEIGHING, SAMPLING, GLOBAL, CONVERGING = range(7)
+LINES, CLOUD, EVOLUTION = range(3)  # the global players
+PLAYERS = 3
+_SAMPLES = 8
+_LEAST_BUDGET, _GROUPING_SHARE = 100, 0.25  # evaluations for each variable that justify the grouping, and its most
+_ITERATIONS = 16  # in a local turn
+_MINOR_SHARE = 0.15  # of the evaluations, for the kind of turn that pays less
+import os
+
+T0 = float(os.environ.get("T0", 0.1))
+T1 = float(os.environ.get("T1", 0.3))
+T2 = float(os.environ.get("T2", 20.0))
+T3 = float(os.environ.get("T3", 200.0))
+T4 = float(os.environ.get("T4", 1500.0))
+T5 = float(os.environ.get("T5", 0.3))
+T6 = float(os.environ.get("T6", 40.0))
+T7 = float(os.environ.get("T7", 12))
+T8 = float(os.environ.get("T8", 1))
+T9 = float(os.environ.get("T9", 16))
+T10 = float(os.environ.get("T10", 1.5))
+
+
+class Director(Memory):
+    turn: Turn
+    groups: Groups
+    grouping: Grouping
+    ledger: Ledger
+    newton: Newton
+    descent: Descent
+
+    phase: int
+    arm: int
+    chosen: int  # the block
+    player: int
+    settled: int  # the members before this place keep their blocks when the groups are sought again
+    balance: float  # positive when a global turn is due
+    credit: float  # what the global turns have lately gained for each evaluation
+    curvatures: FloatTable  # each block's, in the rows of its members
+    # By block:
+    is_informed: Ints  # it has curvatures
+    has_stalled: Ints
+    stakes: Floats  # what a better basin might gain. Infinite if unknown.
+    # By block and player:
+    allowances: FloatTable  # of its last turn
+    merits: FloatTable  # 1 at first, raised by a success and lowered by a failure
+
+    def saved(self, state: State) -> Saved:
+        return {
+            **dict.fromkeys(("balance", "credit", "curvatures", "stakes", "merits")),
+            **dict.fromkeys(("is_informed", "has_stalled"), (0, 1)),
+            **dict.fromkeys(("settled", "allowances"), COUNT),
+            "phase": (STARTING, CONVERGING),
+            "arm": (0, len(self.ledger.promises) - 1),
+            "chosen": (0, len(self.stakes) - 1),
+            "player": (LINES, EVOLUTION),
+        }
+
+
+@inline
+def _is_small(own: Director, block: int) -> bool:
+    """Whether the searches' matrices have room for it."""
+    return block_size(own.groups, block) <= own.newton.curvatures.shape[0]
+
+
+@helper
+def _open_accounts(own: Director) -> None:
+    for block in range(own.groups.blocks):
+        if own.groups.edges[block + 1] > own.settled:
+            own.ledger.promises[FIRST_BLOCK + block] = math.inf if _is_small(own, block) else -1.0
+            own.is_informed[block], own.has_stalled[block], own.stakes[block] = 0, 0, math.inf
+            for player in range(PLAYERS):
+                own.allowances[block, player], own.merits[block, player] = 0.0, 1.0
+    own.settled = own.groups.starts[own.groups.count]
+
+
+@helper
+def _wake_neighbours(own: Director, promise: float) -> None:
+    """A move in this block may have opened a way in those that overlap it."""
+    groups, promises = own.groups, own.ledger.promises
+    mark(groups, groups.edges[own.chosen], groups.edges[own.chosen + 1])
+    for block in range(groups.blocks):
+        if promises[FIRST_BLOCK + block] >= 0.0 and holds_marked(groups, groups.edges[block], groups.edges[block + 1]):
+            promises[FIRST_BLOCK + block] = max(promises[FIRST_BLOCK + block], promise)
+
+
+@inline
+def _settle_local(state: State, own: Director) -> None:
+    turn, block, gain = own.turn, own.chosen, gain_of(state, own.turn)
+    has_stalled = state.nfev < turn.epochs.search_end
+    enter(state, own.ledger, turn, own.arm, gain * (T0 if has_stalled and own.arm != WHOLE_SCAN else 1.0))
+    if own.arm == WHOLE_DESCENT and has_stalled:
+        for other in range(own.groups.blocks):
+            own.has_stalled[other] |= not _is_small(own, other)
+    elif own.arm >= FIRST_BLOCK:
+        own.is_informed[block] = not has_stalled or (gain > rounding_of(state) and own.newton.iterations > 3)
+        own.has_stalled[block] = has_stalled
+        copy_rows(own.newton.curvatures, 0, own.curvatures, own.groups.edges[block], _dense_size(own))
+        _wake_neighbours(own, 0.1 * own.ledger.promises[own.arm])
+
+
+@inline
+def _dense_size(own: Director) -> int:
+    return min(own.turn.reals, own.newton.curvatures.shape[0], own.curvatures.shape[0] - own.groups.edges[own.chosen])
+
+
+@inline
+def _settle_global(state: State, own: Director) -> None:
+    turn, block, gain = own.turn, own.chosen, gain_of(state, own.turn)
+    cost, has_paid = max(1, state.nfev - turn.start), gain > 1e3 * rounding_of(state)
+    own.credit = max(T1 * own.credit, gain / cost * has_paid)
+    own.merits[block, own.player] *= 1.5 if has_paid else 0.3
+    if own.player != LINES:
+        own.stakes[block] = min(own.stakes[block], max(gain + lag(state, turn), 0.1 * own.stakes[block]))
+    if has_paid:
+        own.is_informed[block] = 0
+        own.ledger.promises[FIRST_BLOCK + block if _is_small(own, block) else WHOLE_DESCENT] = math.inf
+        own.descent.is_paused *= _is_small(own, block)
+        _wake_neighbours(own, 0.1 * gain / cost)
+
+
+@inline
+def _allowance(own: Director, block: int, player: int) -> float:
+    """Each turn of a player in a block is longer than its last."""
+    count = block_size(own.groups, block)
+    first = T2 * count if player == LINES else T3 * count * math.sqrt(count) if player == CLOUD else T4 * count
+    return max(first, 2.0 * own.allowances[block, player])
+
+
+@inline
+def _choose_global(own: Director) -> bool:
+    """The block and the player with most at stake for their cost. False if no block is ready for one."""
+    most = -1.0
+    for block in range(own.groups.blocks):
+        for player in range(0 if _is_small(own, block) else CLOUD, PLAYERS * own.has_stalled[block]):
+            worth = own.stakes[block] * own.merits[block, player] / _allowance(own, block, player)
+            if worth > most:
+                most, own.chosen, own.player = worth, block, player
+    return most >= 0.0
+
+
+@helper
+def _scatter(state: State, turn: Turn, count: int) -> None:
+    """Fill the first trial slots with the best point, but for uniform values in the turn's variables."""
+    for slot in range(state.capacity, state.capacity + count):
+        x = point(state, slot)
+        copy_vector(state.best_point, x)
+        for n in range(turn.count):
+            j, share = turn.variables[n], uniform(state)
+            x[j] = min(
+                max(state.start_lower[j] * (1.0 - share) + state.start_upper[j] * share, state.lower[j]), state.upper[j]
+            )
+
+
+@inline
+def _begin_global(state: State, own: Director, left: int) -> None:
+    turn, block = own.turn, own.chosen
+    focus(state, own.groups, turn, block)
+    allowance = _allowance(own, block, own.player)
+    if own.player != LINES and own.groups.blocks == 1:
+        allowance = max(allowance, T5 * left)
+    allowance = 0.85 * left if 1.5 * allowance > 0.85 * left else allowance  # rather than leave a scrap
+    if not own.stakes[block] < math.inf:
+        own.phase = WEIGHING
+        _scatter(state, turn, _SAMPLES)
+        continue_search(state, _SAMPLES)
+        return
+    own.phase, own.allowances[block, own.player] = GLOBAL, allowance
+    if own.player == LINES:
+        turn.size = 8
+        hand_over(state, turn, turns.LINES, 8 * allowance)
+    elif own.player == EVOLUTION:
+        size = turns.plan_evolution(state, turn, allowance)
+        _scatter(state, turn, size)
+        turns.evolve(state, turn, size)
+    else:
+        size = max(4 + 3.0 * math.log(max(1, turn.count)), allowance / (T6 * math.sqrt(turn.count + 1)))
+        own.phase, turn.size, turn.spread = SAMPLING, int(min(size, state.targets.size)), 0.2
+        _scatter(state, turn, _SAMPLES)
+        continue_search(state, _SAMPLES)
+
+
+@inline
+def _begin_local(state: State, own: Director) -> None:
+    turn, own.phase = own.turn, LOCAL
+    if own.arm == WHOLE_DESCENT:
+        hand_over(state, turn, turns.DESCENT, T7 * (own.descent.slopes.size + 8))
+    elif own.arm == WHOLE_SCAN:
+        hand_over(state, turn, turns.SCAN, T8 * POINTS * state.dim)
+    else:
+        own.chosen = own.arm - FIRST_BLOCK
+        focus(state, own.groups, turn, own.chosen)
+        own.newton.is_informed = own.is_informed[own.chosen]
+        copy_rows(own.curvatures, own.groups.edges[own.chosen], own.newton.curvatures, 0, _dense_size(own))
+        hand_over(state, turn, turns.NEWTON, T9 * (turn.reals + 2))
+
+
+@inline
+def _begin(state: State, own: Director) -> None:
+    turn, epochs, ledger, arms = own.turn, own.turn.epochs, own.ledger, FIRST_BLOCK + own.groups.blocks
+    was_idle, left = state.nfev == turn.start and own.phase != STARTING, begin_turn(state, turn)
+    return_to_best(state, epochs.anchor)
+    has_begun = ledger.promises[WHOLE_DESCENT] < math.inf or own.groups.origin != UNSEEN
+    if turns.is_time_to_converge(state, turn):
+        own.phase, epochs.is_scouting, size = CONVERGING, 0, turns.plan_evolution(state, turn, 0.97 * left)
+        for slot in range(state.capacity, state.capacity + size):
+            sample(state, slot, next_key(state))
+        turns.evolve(state, turn, size)
+    elif has_begun and epochs.horizon >= _LEAST_BUDGET * state.dim and is_due(state, own.grouping):
+        own.phase = GROUPING
+        hand_over(state, turn, turns.GROUPING, _GROUPING_SHARE * left)
+    elif was_idle and own.phase == GLOBAL:  # samples always cost something, so the run moves on
+        own.phase = WEIGHING
+        _scatter(state, turn, _SAMPLES)
+        continue_search(state, _SAMPLES)
+    elif own.balance > 0.0 and ledger.promises[most_promising(ledger, arms)] < math.inf and _choose_global(own):
+        _begin_global(state, own, left)
+    else:
+        own.arm = choose(state, ledger, arms)
+        _begin_local(state, own)
+
+
+@stage
+def direct_blocks(state: State, own: Director) -> None:
+    """Go on with the turn, or settle it and begin the next."""
+    turn, ledger, cost = own.turn, own.ledger, max(_SAMPLES, state.nfev - own.turn.start)
+    if own.phase == SAMPLING:
+        duplicate(state, best_between(state, state.batch_start, state.batch_stop), turn.epochs.anchor)
+        own.phase = GLOBAL
+        hand_over(
+            state,
+            turn,
+            turns.COVARIANCE,
+            min(T10 * own.allowances[own.chosen, CLOUD], 0.95 * (turn.epochs.horizon - state.nfev)),
+        )
+        return
+    if own.phase <= GROUPING:
+        _open_accounts(own)
+    elif own.phase == WEIGHING:
+        rise = height(state, turn.epochs, best_between(state, state.batch_start, state.batch_stop)) - best_height(state)
+        own.stakes[own.chosen] = max(rise + gain_of(state, turn) if rise < math.inf else 0.0, rounding_of(state))
+    elif own.phase == CONVERGING:
+        ledger.promises[WHOLE_DESCENT], own.descent.is_paused = math.inf, 0
+    elif own.phase == LOCAL:
+        _settle_local(state, own)
+    else:
+        _settle_global(state, own)
+    local = ledger.promises[most_promising(ledger, FIRST_BLOCK + own.groups.blocks)]
+    left = turn.epochs.horizon - state.nfev
+    share = 1.0 - _MINOR_SHARE if own.credit > local or local * left < 1e-6 * abs(best_height(state)) else _MINOR_SHARE
+    own.balance += cost * (share - (own.phase > LOCAL))
+    _begin(state, own)
