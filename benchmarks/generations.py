@@ -4,7 +4,9 @@ import time
 
 import fastde
 
-MODIFIED = ["rand/1/bin+" + name for name in ("cdi", "cell", "dir", "aux", "ndi", "dm", "dm+cell")] + ["jade+cdi+aux"]
+MODIFIED = ["rand/1/bin+" + name for name in ("cdi", "cell", "dir", "aux", "ndi", "dm", "dm+cell", "cc")] + [
+    "jade+cdi+aux"
+]
 COORDINATES = 3_000_000  # in one run, which then takes a few milliseconds
 
 

@@ -82,7 +82,9 @@ class Optimizer:
     ) -> None:
         space = Space.read(bounds, init_bounds, integrality)
         stops = Stops.read(space.dim, max_evals, target, max_time, tol)
-        settings = read_settings(space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init, groups=groups)
+        settings = read_settings(
+            space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init, groups=groups
+        )
         self._adopt(Run.begin(settings if known is None else _seeded(settings, known)), asked=0)
 
     def _adopt(self, run: Run, asked: int) -> None:

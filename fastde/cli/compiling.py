@@ -12,10 +12,11 @@ from fastde.engine.routes.choice import link_all
 from fastde.engine.routes.threaded import ThreadedRoute
 from fastde.jit.cache import DiskCache
 from fastde.kernels.generation.build import LONG_ROW
+from fastde.variants.portfolio import MOST_GROUPED
 
 HELP = "fill the cache of compiled kernels, for a container image or a CI job"
 
-_DIMS = (4, 8, 16, 17, LONG_ROW)  # one for each kernel that builds trials
+_DIMS = (4, 8, 16, 17, LONG_ROW, MOST_GROUPED + 1)  # one for each kernel that builds trials, and each form of auto
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     for dim in _DIMS:
         for method in methods:
             fastde.minimize(func, [(0, 1)] * dim, method=method, max_evals=1, pop_size=max(20, method.least_size))
-        for updating in () if args.methods else ("immediate", "deferred"):
+        for updating in () if args.methods or dim > LONG_ROW else ("immediate", "deferred"):
             fastde.differential_evolution(func, [(0, 1)] * dim, maxiter=0, popsize=1, polish=False, updating=updating)
     _compile_routes(func)
     if DiskCache.unsaved:

@@ -127,7 +127,9 @@ def size_around(method: Variant, rows: int, usual: int) -> int:
     return rows if is_enough else max(rows, usual)
 
 
-def read_settings(space: Space, stops: Stops, *, method: Any, pop_size: Any, rng: Any, x0: Any, init: Any, groups: Any = None) -> Settings:
+def read_settings(
+    space: Space, stops: Stops, *, method: Any, pop_size: Any, rng: Any, x0: Any, init: Any, groups: Any = None
+) -> Settings:
     if numba.config.DISABLE_JIT:
         raise RuntimeError(
             "fastde's kernels exist only compiled, so NUMBA_DISABLE_JIT must be unset. "

@@ -94,7 +94,9 @@ def known_groups(assembly: Assembly) -> list[np.ndarray] | None:
     for number, group in enumerate(listed):
         latest[group] = number
     is_repeated = [number < latest[group].min() == latest[group].max() for number, group in enumerate(listed)]
-    return [group for group, repeated in zip(listed, is_repeated, strict=True) if own.origin == groups.GIVEN or not repeated]
+    return [
+        group for group, repeated in zip(listed, is_repeated, strict=True) if own.origin == groups.GIVEN or not repeated
+    ]
 
 
 def new_ledger(assembly: Assembly, arms: int) -> ledger.Ledger:

@@ -17,8 +17,8 @@ from fastde.variants.searches import CoordinateScan, QuasiNewton, Restarts, new_
 from fastde.variants.turns import block_searches, install_turns, new_turn
 from fastde.variants.variant import Part, Variant
 
-_MOST_GROUPED = 10_000  # variables. With more, the groups' matrices and batches would outweigh the population.
-_CHUNK = 16
+MOST_GROUPED = 10_000  # variables. With more, the groups' matrices and batches would outweigh the population.
+_CHUNK = 15  # loose variables in a block, whose slopes then take a batch of 16
 
 
 class _Player(NamedTuple):
@@ -57,7 +57,7 @@ def _direct_blocks(assembly: Assembly, turn: Turn) -> None:
         newton=searches[0][1],
         descent=whole,
         curvatures=Zeros(rows, padded(most)),
-        **dict.fromkeys(("is_informed", "has_stalled", "stakes"), Zeros(blocks)),
+        **dict.fromkeys(("is_informed", "has_stalled", "efforts", "stakes"), Zeros(blocks)),
         **dict.fromkeys(("allowances", "merits"), Zeros(blocks, director.PLAYERS)),
     )
     searches += [(descent.descend, whole), (scan.scan, new_scan(assembly)), (grouping.find_groups, finder)]
@@ -68,7 +68,8 @@ def _direct_blocks(assembly: Assembly, turn: Turn) -> None:
 class Portfolio(Part):
     """The host's evolution takes turns with a quasi-Newton search, CMA-ES and a scan, and whatever pays gets more.
 
-    `without` names `players` that get no turns.
+    `without` names `players` that get no turns. Above 100 variables, or with `Cooperation`, the turns go to groups of
+    variables instead, and `without` has no effect.
     """
 
     without: tuple[str, ...] = ()
@@ -98,7 +99,7 @@ class Portfolio(Part):
 
     def install(self, assembly: Assembly) -> None:
         has_groups = assembly.variant.has(Cooperation)
-        if assembly.dim > _MOST_GROUPED and not has_groups:
+        if assembly.dim > MOST_GROUPED and not has_groups:
             for part in (Restarts(), QuasiNewton(), CoordinateScan()):
                 part.install(assembly)
             return

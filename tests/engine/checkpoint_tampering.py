@@ -14,6 +14,16 @@ RESTARTING = fastde.variant(
 )
 STAGES = {
     "auto": {"direct", "search_newton", "search_covariance", "search_lines", "restart"},
+    "auto+cc": {
+        "direct_blocks",
+        "descend",
+        "scan",
+        "find_groups",
+        "search_newton",
+        "search_covariance",
+        "search_lines",
+    },
+    "jade+cc": {"find_groups", "restart"},
     RESTARTING: {"descend", "scan", "restart"},
 }
 METHODS = [

@@ -12,7 +12,7 @@ import numpy as np
 import fastde
 
 BOX = [(-5.0, 5.0)] * 3
-MODIFIERS = ["", "+cdi", "+cell", "+dir", "+aux", "+ndi", "+dm"]
+MODIFIERS = ["", "+cdi", "+cell", "+dir", "+aux", "+ndi", "+dm", "+cc"]
 
 
 def bowl(x):

@@ -24,26 +24,14 @@ from fastde.kernels.searches.turns import Turn, begin_turn, best_height, hand_ov
 from fastde.kernels.state import COUNT, Memory, Saved, State, copy_vector, duplicate, point
 
 WHOLE_DESCENT, WHOLE_SCAN, FIRST_BLOCK = range(3)  # the local arms. Each block has one, the quasi-Newton search.
-STARTING, GROUPING, LOCAL, WEIGHING, SAMPLING, GLOBAL, CONVERGING = range(7)
+STARTING, GROUPING, LOCAL, WEIGHING, SAMPLING, GLOBAL, IDLING, CONVERGING = range(8)
 LINES, CLOUD, EVOLUTION = range(3)  # the global players
 PLAYERS = 3
 _SAMPLES = 8
 _LEAST_BUDGET, _GROUPING_SHARE = 100, 0.25  # evaluations for each variable that justify the grouping, and its most
-_ITERATIONS = 16  # in a local turn
-_MINOR_SHARE = 0.15  # of the evaluations, for the kind of turn that pays less
-import os
-
-T0 = float(os.environ.get("T0", 0.1))
-T1 = float(os.environ.get("T1", 0.3))
-T2 = float(os.environ.get("T2", 20.0))
-T3 = float(os.environ.get("T3", 200.0))
-T4 = float(os.environ.get("T4", 1500.0))
-T5 = float(os.environ.get("T5", 0.3))
-T6 = float(os.environ.get("T6", 40.0))
-T7 = float(os.environ.get("T7", 12))
-T8 = float(os.environ.get("T8", 1))
-T9 = float(os.environ.get("T9", 16))
-T10 = float(os.environ.get("T10", 1.5))
+_ITERATIONS = 32  # in a block's local turn
+_GENERATIONS = 45.0  # that a cloud needs, over the root of its variables
+_MINOR_SHARE, _LEAST_SHARE = 0.1, 0.03  # of the evaluations, for the kind of turn that pays less, and far less
 
 
 class Director(Memory):
@@ -58,6 +46,7 @@ class Director(Memory):
     arm: int
     chosen: int  # the block
     player: int
+    idle_turns: int  # in a row, that found nothing to evaluate
     settled: int  # the members before this place keep their blocks when the groups are sought again
     balance: float  # positive when a global turn is due
     credit: float  # what the global turns have lately gained for each evaluation
@@ -65,6 +54,7 @@ class Director(Memory):
     # By block:
     is_informed: Ints  # it has curvatures
     has_stalled: Ints
+    efforts: Floats  # evaluations in local turns
     stakes: Floats  # what a better basin might gain. Infinite if unknown.
     # By block and player:
     allowances: FloatTable  # of its last turn
@@ -72,9 +62,9 @@ class Director(Memory):
 
     def saved(self, state: State) -> Saved:
         return {
-            **dict.fromkeys(("balance", "credit", "curvatures", "stakes", "merits")),
+            **dict.fromkeys(("balance", "credit", "curvatures", "efforts", "stakes", "merits")),
             **dict.fromkeys(("is_informed", "has_stalled"), (0, 1)),
-            **dict.fromkeys(("settled", "allowances"), COUNT),
+            **dict.fromkeys(("settled", "idle_turns", "allowances"), COUNT),
             "phase": (STARTING, CONVERGING),
             "arm": (0, len(self.ledger.promises) - 1),
             "chosen": (0, len(self.stakes) - 1),
@@ -93,7 +83,7 @@ def _open_accounts(own: Director) -> None:
     for block in range(own.groups.blocks):
         if own.groups.edges[block + 1] > own.settled:
             own.ledger.promises[FIRST_BLOCK + block] = math.inf if _is_small(own, block) else -1.0
-            own.is_informed[block], own.has_stalled[block], own.stakes[block] = 0, 0, math.inf
+            own.is_informed[block], own.has_stalled[block], own.efforts[block], own.stakes[block] = 0, 0, 0.0, math.inf
             for player in range(PLAYERS):
                 own.allowances[block, player], own.merits[block, player] = 0.0, 1.0
     own.settled = own.groups.starts[own.groups.count]
@@ -113,13 +103,16 @@ def _wake_neighbours(own: Director, promise: float) -> None:
 def _settle_local(state: State, own: Director) -> None:
     turn, block, gain = own.turn, own.chosen, gain_of(state, own.turn)
     has_stalled = state.nfev < turn.epochs.search_end
-    enter(state, own.ledger, turn, own.arm, gain * (T0 if has_stalled and own.arm != WHOLE_SCAN else 1.0))
-    if own.arm == WHOLE_DESCENT and has_stalled:
+    is_slow = gain <= 1e-9 * abs(best_height(state))
+    enter(state, own.ledger, turn, own.arm, gain * (0.1 if has_stalled and own.arm != WHOLE_SCAN else 1.0))
+    if own.arm == WHOLE_DESCENT and (has_stalled or is_slow):
         for other in range(own.groups.blocks):
             own.has_stalled[other] |= not _is_small(own, other)
     elif own.arm >= FIRST_BLOCK:
         own.is_informed[block] = not has_stalled or (gain > rounding_of(state) and own.newton.iterations > 3)
-        own.has_stalled[block] = has_stalled
+        own.efforts[block] += state.nfev - turn.start
+        is_costly = own.efforts[block] > 0.5 * _allowance(own, block, CLOUD) and turn.count > own.groups.chunk
+        own.has_stalled[block] |= has_stalled or is_slow or is_costly
         copy_rows(own.newton.curvatures, 0, own.curvatures, own.groups.edges[block], _dense_size(own))
         _wake_neighbours(own, 0.1 * own.ledger.promises[own.arm])
 
@@ -133,8 +126,8 @@ def _dense_size(own: Director) -> int:
 def _settle_global(state: State, own: Director) -> None:
     turn, block, gain = own.turn, own.chosen, gain_of(state, own.turn)
     cost, has_paid = max(1, state.nfev - turn.start), gain > 1e3 * rounding_of(state)
-    own.credit = max(T1 * own.credit, gain / cost * has_paid)
-    own.merits[block, own.player] *= 1.5 if has_paid else 0.3
+    own.credit = max(0.3 * own.credit, gain / cost * has_paid)
+    own.merits[block, own.player] *= (1.5 if has_paid else 0.3) * (0.2 if own.player == LINES else 1.0)
     if own.player != LINES:
         own.stakes[block] = min(own.stakes[block], max(gain + lag(state, turn), 0.1 * own.stakes[block]))
     if has_paid:
@@ -148,7 +141,7 @@ def _settle_global(state: State, own: Director) -> None:
 def _allowance(own: Director, block: int, player: int) -> float:
     """Each turn of a player in a block is longer than its last."""
     count = block_size(own.groups, block)
-    first = T2 * count if player == LINES else T3 * count * math.sqrt(count) if player == CLOUD else T4 * count
+    first = 20.0 * count if player == LINES else 200.0 * count * math.sqrt(count)
     return max(first, 2.0 * own.allowances[block, player])
 
 
@@ -183,7 +176,7 @@ def _begin_global(state: State, own: Director, left: int) -> None:
     focus(state, own.groups, turn, block)
     allowance = _allowance(own, block, own.player)
     if own.player != LINES and own.groups.blocks == 1:
-        allowance = max(allowance, T5 * left)
+        allowance = max(allowance, 0.5 * left)
     allowance = 0.85 * left if 1.5 * allowance > 0.85 * left else allowance  # rather than leave a scrap
     if not own.stakes[block] < math.inf:
         own.phase = WEIGHING
@@ -199,7 +192,7 @@ def _begin_global(state: State, own: Director, left: int) -> None:
         _scatter(state, turn, size)
         turns.evolve(state, turn, size)
     else:
-        size = max(4 + 3.0 * math.log(max(1, turn.count)), allowance / (T6 * math.sqrt(turn.count + 1)))
+        size = max(4 + 3.0 * math.log(max(1, turn.count)), allowance / (_GENERATIONS * math.sqrt(turn.count + 1)))
         own.phase, turn.size, turn.spread = SAMPLING, int(min(size, state.targets.size)), 0.2
         _scatter(state, turn, _SAMPLES)
         continue_search(state, _SAMPLES)
@@ -209,21 +202,23 @@ def _begin_global(state: State, own: Director, left: int) -> None:
 def _begin_local(state: State, own: Director) -> None:
     turn, own.phase = own.turn, LOCAL
     if own.arm == WHOLE_DESCENT:
-        hand_over(state, turn, turns.DESCENT, T7 * (own.descent.slopes.size + 8))
+        hand_over(state, turn, turns.DESCENT, 12 * (own.descent.slopes.size + 8))
     elif own.arm == WHOLE_SCAN:
-        hand_over(state, turn, turns.SCAN, T8 * POINTS * state.dim)
+        hand_over(state, turn, turns.SCAN, POINTS * state.dim)
     else:
         own.chosen = own.arm - FIRST_BLOCK
         focus(state, own.groups, turn, own.chosen)
         own.newton.is_informed = own.is_informed[own.chosen]
         copy_rows(own.curvatures, own.groups.edges[own.chosen], own.newton.curvatures, 0, _dense_size(own))
-        hand_over(state, turn, turns.NEWTON, T9 * (turn.reals + 2))
+        hand_over(state, turn, turns.NEWTON, _ITERATIONS * (turn.reals + 2))
 
 
 @inline
 def _begin(state: State, own: Director) -> None:
     turn, epochs, ledger, arms = own.turn, own.turn.epochs, own.ledger, FIRST_BLOCK + own.groups.blocks
-    was_idle, left = state.nfev == turn.start and own.phase != STARTING, begin_turn(state, turn)
+    own.idle_turns = (own.idle_turns + 1) * (state.nfev == turn.start)
+    left = begin_turn(state, turn)
+    is_ample = epochs.horizon >= _LEAST_BUDGET * state.dim
     return_to_best(state, epochs.anchor)
     has_begun = ledger.promises[WHOLE_DESCENT] < math.inf or own.groups.origin != UNSEEN
     if turns.is_time_to_converge(state, turn):
@@ -231,13 +226,16 @@ def _begin(state: State, own: Director) -> None:
         for slot in range(state.capacity, state.capacity + size):
             sample(state, slot, next_key(state))
         turns.evolve(state, turn, size)
-    elif has_begun and epochs.horizon >= _LEAST_BUDGET * state.dim and is_due(state, own.grouping):
+    elif has_begun and is_ample and is_due(state, own.grouping):
         own.phase = GROUPING
         hand_over(state, turn, turns.GROUPING, _GROUPING_SHARE * left)
-    elif was_idle and own.phase == GLOBAL:  # samples always cost something, so the run moves on
-        own.phase = WEIGHING
+    elif own.idle_turns > arms:  # samples always cost something, so the run moves on
+        own.phase = IDLING
         _scatter(state, turn, _SAMPLES)
         continue_search(state, _SAMPLES)
+    elif own.descent.is_paused and not is_ample:  # trying every arm would take too much of the budget
+        own.arm = WHOLE_DESCENT
+        _begin_local(state, own)
     elif own.balance > 0.0 and ledger.promises[most_promising(ledger, arms)] < math.inf and _choose_global(own):
         _begin_global(state, own, left)
     else:
@@ -245,10 +243,21 @@ def _begin(state: State, own: Director) -> None:
         _begin_local(state, own)
 
 
+@inline
+def _keep_balance(state: State, own: Director) -> None:
+    """Share the evaluations between local and global turns, by which kind has lately paid more."""
+    arm = most_promising(own.ledger, FIRST_BLOCK + own.groups.blocks)
+    local = own.ledger.promises[arm]
+    share = 1.0 - _MINOR_SHARE if own.credit > local else _MINOR_SHARE
+    if own.credit > 1e3 * local or local * own.ledger.costs[arm] <= 10.0 * rounding_of(state):
+        share = 1.0 - _LEAST_SHARE
+    own.balance += max(_SAMPLES, state.nfev - own.turn.start) * (share - (own.phase > LOCAL))
+
+
 @stage
 def direct_blocks(state: State, own: Director) -> None:
     """Go on with the turn, or settle it and begin the next."""
-    turn, ledger, cost = own.turn, own.ledger, max(_SAMPLES, state.nfev - own.turn.start)
+    turn, ledger = own.turn, own.ledger
     if own.phase == SAMPLING:
         duplicate(state, best_between(state, state.batch_start, state.batch_stop), turn.epochs.anchor)
         own.phase = GLOBAL
@@ -256,7 +265,7 @@ def direct_blocks(state: State, own: Director) -> None:
             state,
             turn,
             turns.COVARIANCE,
-            min(T10 * own.allowances[own.chosen, CLOUD], 0.95 * (turn.epochs.horizon - state.nfev)),
+            min(1.5 * own.allowances[own.chosen, CLOUD], 0.95 * (turn.epochs.horizon - state.nfev)),
         )
         return
     if own.phase <= GROUPING:
@@ -268,10 +277,7 @@ def direct_blocks(state: State, own: Director) -> None:
         ledger.promises[WHOLE_DESCENT], own.descent.is_paused = math.inf, 0
     elif own.phase == LOCAL:
         _settle_local(state, own)
-    else:
+    elif own.phase == GLOBAL:
         _settle_global(state, own)
-    local = ledger.promises[most_promising(ledger, FIRST_BLOCK + own.groups.blocks)]
-    left = turn.epochs.horizon - state.nfev
-    share = 1.0 - _MINOR_SHARE if own.credit > local or local * left < 1e-6 * abs(best_height(state)) else _MINOR_SHARE
-    own.balance += cost * (share - (own.phase > LOCAL))
+    _keep_balance(state, own)
     _begin(state, own)

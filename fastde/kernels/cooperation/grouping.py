@@ -163,7 +163,7 @@ def _drop_members(own: Grouping) -> None:
     mark(groups, groups.starts[groups.count], own.end)
     for n in range(groups.loose_count):
         groups.loose[kept] = groups.loose[n]
-        kept += not groups.marks[groups.loose[n]]
+        kept += groups.marks[groups.loose[n]] != groups.stamp
     groups.loose_count = kept
 
 
@@ -202,8 +202,8 @@ def _read_tests(state: State, own: Grouping) -> None:
         start, length = ends[0], ends[1] - ends[0]
         if _interact(state, own, state.batch_stop - 1, slot, state.values[slot + 1], 1.0):
             j = _candidate(own, own.phase, start)
-            if length == 1 and not own.groups.marks[j]:
-                own.groups.marks[j] = 1
+            if length == 1 and own.groups.marks[j] != own.groups.stamp:
+                own.groups.marks[j] = own.groups.stamp
                 _admit(own, j)
             for quarter in range(4 if length > 1 else 0):
                 _enqueue(own, start + quarter * length // 4, start + (quarter + 1) * length // 4)

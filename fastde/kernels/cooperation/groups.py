@@ -24,7 +24,8 @@ class Groups(Memory):
     loose_count: int
     blocks: int
     edges: Ints  # of the blocks in `members`
-    marks: Ints  # scratch, by variable
+    marks: Ints  # scratch: equals `stamp` for a marked variable
+    stamp: int
 
     def saved(self, state: State) -> Saved:
         return {
@@ -45,17 +46,16 @@ class Groups(Memory):
 @helper
 def mark(own: Groups, start: int, stop: int) -> None:
     """Mark these members, and no other variable."""
-    for j in range(own.marks.size):
-        own.marks[j] = 0
+    own.stamp += 1
     for at in range(start, stop):
-        own.marks[own.members[at]] = 1
+        own.marks[own.members[at]] = own.stamp
 
 
 @helper
 def holds_marked(own: Groups, start: int, stop: int) -> bool:
     found = 0
     for at in range(start, stop):
-        found |= own.marks[own.members[at]]
+        found |= own.marks[own.members[at]] == own.stamp
     return found != 0
 
 
