@@ -66,7 +66,7 @@ class Run:
         run = cls(settings)
         start = settings.start
         if run.epochs is not None and settings.stops.max_evals is None:
-            start_small(run.state, run.epochs, keeps_size=start.points is not None)
+            start_small(run.state, run.epochs, keeps_size=start.points is not None or run.program.assembly.keeps_size)
         open_first_batch(run.state, settings)
         if start.values is not None:
             run.state.nfev = -len(start.values)  # known results cost nothing

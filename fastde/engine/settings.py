@@ -11,7 +11,7 @@ import numpy as np
 
 from fastde._checks import choice, number, real_array, whole_number
 from fastde.engine.space import Space
-from fastde.variants.cooperation import with_groups
+from fastde.variants.cooperation import evolved_dim, with_groups
 from fastde.variants.names import variant
 from fastde.variants.operators import Shrinking
 from fastde.variants.searches import Restarts
@@ -115,7 +115,7 @@ def read_size(method: Variant, pop_size: Any, dim: int, stops: Stops) -> int:
         return size
     if isinstance(method.pop_size, int):
         return method.pop_size
-    return max(method.least_size, method.pop_size.size(dim, stops.horizon(dim)))
+    return max(method.least_size, method.pop_size.size(evolved_dim(method, dim), stops.horizon(dim)))
 
 
 def size_around(method: Variant, rows: int, usual: int) -> int:

@@ -82,6 +82,7 @@ class Assembly:
     capacity: int
     trial_room: int
     steps: list[Step] = field(default_factory=list)
+    control_starts: list[Step] = field(default_factory=list)  # the stages that set the control's first values
     labels: list[tuple[Memory, str, Moment]] = field(default_factory=list)
     presets: dict[str, Any] = field(default_factory=dict)  # first values of the state's fields
     omitted: set[Callable[..., Any]] = field(default_factory=set)  # stages that a part rules out
@@ -90,6 +91,7 @@ class Assembly:
     records: list[Memory] = field(default_factory=list)  # that belong to no stage
     builder: tuple[Callable[..., Any], Memory] | None = None  # of the trials, if a part has its own
     first_size: int = 0  # of the population, if a part wants fewer than its capacity
+    keeps_size: bool = False  # the first population is not cut down when the run has no budget
     extra_slots: int = 0
     traits: int = 0
     floats: int = 0

@@ -11,12 +11,12 @@ from fastde._checks import whole_number
 from fastde.jit.records import Zeros
 from fastde.kernels.cooperation import coevolution, grouping, groups, ledger
 from fastde.kernels.searches.turns import Turn
-from fastde.variants.assembly import Assembly
+from fastde.variants.assembly import Assembly, Moment
 from fastde.variants.searches import Restarts
 from fastde.variants.turns import install_turns, new_turn
 from fastde.variants.variant import Part, Variant
 
-_CHUNK = 50  # variables
+_CHUNK, _TYPICAL_GROUP = 50, 20  # variables
 
 
 def _read_groups(given: Any) -> tuple[tuple[int, ...], ...]:
@@ -55,12 +55,12 @@ class Cooperation(Part):
         return 33
 
     def install(self, assembly: Assembly) -> None:
-        if any(part.directs_groups for part in assembly.variant.parts):
+        if not _coevolves(assembly.variant):
             return
         turn = new_turn(assembly)
         finder = new_grouping(assembly, turn, _CHUNK)
         blocks = len(finder.groups.edges) - 1
-        assembly.builder = coevolution.build_in_block, turn
+        assembly.builder, assembly.keeps_size = (coevolution.build_in_block, turn), True
         own = coevolution.Coevolution(
             turn=turn,
             groups=finder.groups,
@@ -70,7 +70,21 @@ class Cooperation(Part):
             generations=self.generations,
             has_converged=Zeros(blocks),
         )
+        # The control starts once, and carries what it has learnt from block to block.
+        assembly.steps[:] = [
+            step._replace(moment=Moment.ADMIT) if step in assembly.control_starts else step for step in assembly.steps
+        ]
+        assembly.label(own, "generation_step", Moment.ARRANGE)
         install_turns(assembly, turn, (coevolution.coevolve, own), [(grouping.find_groups, finder)])
+
+
+def _coevolves(variant: Variant) -> bool:
+    return variant.has(Cooperation) and not any(part.directs_groups for part in variant.parts)
+
+
+def evolved_dim(variant: Variant, dim: int) -> int:
+    """The number of variables that the population should be sized for."""
+    return min(dim, _TYPICAL_GROUP) if _coevolves(variant) else dim
 
 
 def with_groups(variant: Variant, given: Any) -> Variant:

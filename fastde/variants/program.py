@@ -133,7 +133,9 @@ def assemble(variant: Variant, is_free: np.ndarray, integral: np.ndarray, size: 
     assembly.add(Moment.EVALUATE, selection.hand_out_trials)
     if variant.updating == "immediate":
         assembly.add_jump(Moment.NEXT_BATCH, selection.continue_generation, Moment.MEASURE)
+    before = len(assembly.steps)
     variant.control.install(assembly)
+    assembly.control_starts = [step for step in assembly.steps[before:] if step.moment == Moment.START]
     for part in variant.parts:
         part.install(assembly)
     if not any(step.moment == Moment.SELECT for step in assembly.steps):

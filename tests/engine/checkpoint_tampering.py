@@ -95,8 +95,9 @@ def edits(method, batches, path):
     rng = np.random.default_rng([batches, METHODS.index(method)])
     for key, array in arrays.items():
         is_in_every_file = key.startswith(("State", "Course")) or "." not in key
+        share = (0.25 if batches else 0.08) if is_in_every_file else 1.0
         for wrong in wrong_arrays(array, rng):
-            if not is_in_every_file or rng.random() < (0.25 if batches else 0.08):
+            if rng.random() < share * (0.4 if "+cc" in str(method) else 1.0):  # those have many stages and fields
                 yield f"{key} = {wrong.ravel()[:4]}", header, {**arrays, key: wrong}
     if method == "jade+cdi+aux" and batches:
         for wrong in wrong_headers(header):

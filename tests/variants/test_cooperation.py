@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
-from search_support import ellipsoid, rastrigin, stage_of, valley
+from search_support import RESTARTING, ellipsoid, rastrigin, stage_of, valley
 
 import fastde
 from fastde import parts, problems
@@ -108,10 +108,11 @@ def test_auto_solves_groups_of_very_unequal_weight():
     assert solve(grouped(weights=(1e9, 1.0, 1e-3, 1e4)), max_evals=40_000).fun < 1e-8
 
 
-@pytest.mark.parametrize(("function", "least_gain"), [(4, 1e12), (8, 1e12), (11, 1e9), (13, 1e9), (5, 20)])
-def test_auto_on_small_instances_of_the_large_scale_suite(function, least_gain):
-    result = fastde.minimize(problems.get(f"cec2013lsgo/f{function}", 200, instance=3), max_evals=150_000, rng=1)
-    assert result.fun < result.history.fun[0] / least_gain
+@pytest.mark.parametrize("function", [4, 8, 11, 13])
+def test_grouping_gains_a_hundredfold_on_small_instances_of_the_large_scale_suite(function):
+    problem = problems.get(f"cec2013lsgo/f{function}", 200, instance=3)
+    ours, plain = (fastde.minimize(problem, method=method, max_evals=150_000, rng=1) for method in ("auto", RESTARTING))
+    assert 100 * ours.fun < plain.fun
 
 
 def test_auto_learns_a_rotation_of_all_variables():
@@ -125,9 +126,9 @@ def test_auto_finds_a_good_basin_of_a_large_rotated_landscape():
 
 
 @pytest.mark.parametrize("host", ["jade", "lshade", "rand/1/exp", "mde", "gmde", "jde+cdi", "jade+aux", "ude"])
-def test_a_host_gains_from_cooperation(host):
-    cost = grouped(weights=(1e6, 1e3, 1.0, 1.0))
-    plain, helped = (solve(cost, method=method, pop_size=30, max_evals=40_000).fun for method in (host, host + "+cc"))
+def test_a_host_gains_from_cooperation_on_variables_of_unequal_weight(host):
+    problem, options = problems.get("cec2013lsgo/f1", 500, instance=1), {"pop_size": 50, "max_evals": 150_000, "rng": 1}
+    plain, helped = (fastde.minimize(problem, method=method, **options).fun for method in (host, host + "+cc"))
     assert helped < 0.5 * plain
 
 

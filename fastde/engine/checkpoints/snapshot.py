@@ -88,9 +88,12 @@ def _fill(run: Run, arrays: Arrays) -> None:
             raise ValueError(f"{key} is out of range")
 
 
-def _are_inside(state: State, slots: Any) -> bool:
-    points = state.points[state.rows[slots]]
+def _is_inside(state: State, points: np.ndarray) -> bool:
     return bool(((state.lower <= points) & (points <= state.upper)).all())
+
+
+def _are_inside(state: State, slots: Any) -> bool:
+    return _is_inside(state, state.points[state.rows[slots]])
 
 
 def _trials_fit(run: Run) -> bool:
@@ -148,6 +151,7 @@ def _check_population(run: Run) -> None:
         "population sizes": size >= variant.least_size and (resizes or size == state.epoch_size == run.settings.size),
         "points": _are_inside(state, np.arange(size))
         and (run.epochs is None or is_first or _are_inside(state, [run.epochs.anchor])),
+        "best values": is_first or _is_inside(state, state.best_point),
         "records": all(record.is_sound() for record in run.program.records),
         "ranks": is_ranked or not reads_order,
         "strategies": state.strategies.max() < len(variant.strategies),

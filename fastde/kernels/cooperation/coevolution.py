@@ -12,8 +12,10 @@ from fastde.kernels.cooperation.grouping import Grouping, is_due
 from fastde.kernels.cooperation.groups import Groups, focus
 from fastde.kernels.cooperation.ledger import Ledger, choose, enter, gain_of, rounding_of
 from fastde.kernels.generation.population import sample
+from fastde.kernels.generation.ranking import rank
 from fastde.kernels.generation.repair import repair
 from fastde.kernels.random import next_key
+from fastde.kernels.searches.epochs import height
 from fastde.kernels.searches.turns import Turn, begin_turn, evolve, hand_over
 from fastde.kernels.state import BINOMIAL, COUNT, EXPONENTIAL, Memory, Saved, State, copy_vector, point
 
@@ -28,6 +30,7 @@ class Coevolution(Memory):
     ledger: Ledger
     stash: int  # the first of its slots, one for each individual
     generations: int  # in a turn
+    generation_step: int
 
     phase: int
     chosen: int  # the block
@@ -76,14 +79,18 @@ def _copy_block(state: State, turn: Turn, source: int, destination: int) -> None
 @inline
 def _settle(state: State, own: Coevolution) -> None:
     turn, gain = own.turn, gain_of(state, own.turn)
-    enter(state, own.ledger, turn, own.chosen, gain)
+    # The best point gains by fits and starts, so the spread of the values counts as gain to come.
+    rank(state)
+    spread = height(state, turn.epochs, state.order[state.size // 4]) - height(state, turn.epochs, state.order[0])
+    spread = spread if 0.0 < spread < math.inf else 0.0
+    enter(state, own.ledger, turn, own.chosen, gain + 0.1 * spread)
     own.has_converged[own.chosen] = turn.epochs.has_collapsed or (
         own.has_converged[own.chosen] and gain <= rounding_of(state)
     )
     for individual in range(state.size):
         if turn.epochs.has_collapsed:  # its population has nothing more to find, so another takes its place
-            sample(state, individual, next_key(state))
-        _copy_block(state, turn, individual, own.stash + individual)
+            sample(state, state.capacity, next_key(state))
+        _copy_block(state, turn, state.capacity if turn.epochs.has_collapsed else individual, own.stash + individual)
 
 
 @inline
@@ -123,12 +130,16 @@ def coevolve(state: State, own: Coevolution) -> None:
         own.phase = GROUPING
         hand_over(state, turn, 0, _GROUPING_SHARE * left)
         return
+    last = own.chosen if own.phase == EVOLVING and not epochs.has_collapsed and epochs.horizon == horizon else -1
     own.phase, own.chosen, converged = EVOLVING, choose(state, own.ledger, groups.blocks), 0
     for block in range(groups.blocks):
         converged += own.has_converged[block]
-    focus(state, groups, turn, own.chosen)
-    _gather(state, own, size)
     # A stop rule sees one block's population, which speaks for the run only when all blocks have converged.
     epochs.is_scouting = not epochs.must_converge or (converged < groups.blocks and groups.blocks > 1)
     epochs.search_end = state.nfev + own.generations * size * state.trials_each
-    evolve(state, turn, size)
+    if own.chosen == last:  # the host keeps what it has learnt
+        turn.evolves, state.step = 1, own.generation_step
+    else:
+        focus(state, groups, turn, own.chosen)
+        _gather(state, own, size)
+        evolve(state, turn, size)

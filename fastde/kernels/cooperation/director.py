@@ -24,10 +24,10 @@ from fastde.kernels.searches.turns import Turn, begin_turn, best_height, hand_ov
 from fastde.kernels.state import COUNT, Memory, Saved, State, copy_vector, duplicate, point
 
 WHOLE_DESCENT, WHOLE_SCAN, FIRST_BLOCK = range(3)  # the local arms. Each block has one, the quasi-Newton search.
-STARTING, GROUPING, LOCAL, WEIGHING, SAMPLING, GLOBAL, IDLING, CONVERGING = range(8)
+STARTING, GROUPING, LOCAL, WEIGHING, SAMPLING, GLOBAL, IDLING, EVOLVING = range(8)  # evolving: all variables
 LINES, CLOUD, EVOLUTION = range(3)  # the global players
 PLAYERS = 3
-_SAMPLES = 8
+_SAMPLES, _SCOUTING = 8, 400  # evaluations
 _LEAST_BUDGET, _GROUPING_SHARE = 100, 0.25  # evaluations for each variable that justify the grouping, and its most
 _ITERATIONS = 32  # in a block's local turn
 _GENERATIONS = 45.0  # that a cloud needs, over the root of its variables
@@ -65,7 +65,7 @@ class Director(Memory):
             **dict.fromkeys(("balance", "credit", "curvatures", "efforts", "stakes", "merits")),
             **dict.fromkeys(("is_informed", "has_stalled"), (0, 1)),
             **dict.fromkeys(("settled", "idle_turns", "allowances"), COUNT),
-            "phase": (STARTING, CONVERGING),
+            "phase": (STARTING, EVOLVING),
             "arm": (0, len(self.ledger.promises) - 1),
             "chosen": (0, len(self.stakes) - 1),
             "player": (LINES, EVOLUTION),
@@ -192,8 +192,8 @@ def _begin_global(state: State, own: Director, left: int) -> None:
         _scatter(state, turn, size)
         turns.evolve(state, turn, size)
     else:
-        size = max(4 + 3.0 * math.log(max(1, turn.count)), allowance / (_GENERATIONS * math.sqrt(turn.count + 1)))
-        own.phase, turn.size, turn.spread = SAMPLING, int(min(size, state.targets.size)), 0.2
+        size = int(max(4 + 3.0 * math.log(turn.count + 1), allowance / (_GENERATIONS * math.sqrt(turn.count + 1))))
+        own.phase, turn.size, turn.spread = SAMPLING, min(size, state.targets.size), 0.2
         _scatter(state, turn, _SAMPLES)
         continue_search(state, _SAMPLES)
 
@@ -221,8 +221,10 @@ def _begin(state: State, own: Director) -> None:
     is_ample = epochs.horizon >= _LEAST_BUDGET * state.dim
     return_to_best(state, epochs.anchor)
     has_begun = ledger.promises[WHOLE_DESCENT] < math.inf or own.groups.origin != UNSEEN
-    if turns.is_time_to_converge(state, turn):
-        own.phase, epochs.is_scouting, size = CONVERGING, 0, turns.plan_evolution(state, turn, 0.97 * left)
+    if own.phase == STARTING or turns.is_time_to_converge(state, turn):
+        epochs.is_scouting = own.phase == STARTING  # a brief evolution gives the searches a better start
+        allowance = min(0.1 * left, max(_SCOUTING, state.dim)) if epochs.is_scouting else 0.97 * left
+        own.phase, size = EVOLVING, turns.plan_evolution(state, turn, allowance)
         for slot in range(state.capacity, state.capacity + size):
             sample(state, slot, next_key(state))
         turns.evolve(state, turn, size)
@@ -251,7 +253,7 @@ def _keep_balance(state: State, own: Director) -> None:
     share = 1.0 - _MINOR_SHARE if own.credit > local else _MINOR_SHARE
     if own.credit > 1e3 * local or local * own.ledger.costs[arm] <= 10.0 * rounding_of(state):
         share = 1.0 - _LEAST_SHARE
-    own.balance += max(_SAMPLES, state.nfev - own.turn.start) * (share - (own.phase > LOCAL))
+    own.balance += max(_SAMPLES, state.nfev - own.turn.start) * (share - (LOCAL < own.phase < EVOLVING))
 
 
 @stage
@@ -273,7 +275,7 @@ def direct_blocks(state: State, own: Director) -> None:
     elif own.phase == WEIGHING:
         rise = height(state, turn.epochs, best_between(state, state.batch_start, state.batch_stop)) - best_height(state)
         own.stakes[own.chosen] = max(rise + gain_of(state, turn) if rise < math.inf else 0.0, rounding_of(state))
-    elif own.phase == CONVERGING:
+    elif own.phase == EVOLVING:
         ledger.promises[WHOLE_DESCENT], own.descent.is_paused = math.inf, 0
     elif own.phase == LOCAL:
         _settle_local(state, own)

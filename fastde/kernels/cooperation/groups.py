@@ -11,10 +11,11 @@ from fastde.kernels.searches.turns import Turn
 from fastde.kernels.state import Memory, Saved, State
 
 UNSEEN, FOUND, GIVEN, UNKNOWABLE = range(4)
+_SMALL = 15  # groups share a block if together they have no more variables
 
 
 class Groups(Memory):
-    chunk: int  # the most variables in a block that is not one group
+    chunk: int  # the most loose variables in a block
 
     origin: int
     members: Ints  # of each group in turn, and then the loose variables. Groups may overlap.
@@ -38,9 +39,9 @@ class Groups(Memory):
         }
 
     def is_sound(self) -> bool:
-        sizes = np.diff(self.edges[: self.blocks + 1]), np.diff(self.starts[: self.count + 1])
+        blocks, groups = np.diff(self.edges[: self.blocks + 1]), np.diff(self.starts[: self.count + 1])
         has_room = self.starts[self.count] + self.loose_count <= len(self.members)
-        return bool(has_room and all(((size >= 0) & (size <= len(self.marks))).all() for size in sizes))
+        return bool(has_room and (groups > 0).all() and ((blocks >= 0) & (blocks <= len(self.marks))).all())
 
 
 @helper
@@ -64,7 +65,7 @@ def cut_blocks(own: Groups) -> None:
     own.blocks, end = 0, own.starts[own.count]
     for group in range(own.count):
         first, start, stop = own.edges[max(0, own.blocks - 1)], own.starts[group], own.starts[group + 1]
-        fits = own.blocks > 0 and stop - first <= own.chunk
+        fits = own.blocks > 0 and stop - first <= _SMALL
         if fits:
             mark(own, first, start)
         own.blocks = min(own.blocks + (not fits or holds_marked(own, start, stop)), own.edges.size - 1)
