@@ -1,6 +1,6 @@
-"""How good the optima are: `auto` beside its peers, its own ablations, and at large dimension.
+"""How good the optima are: `auto` beside its peers and its own ablations.
 
-    python -m benchmarks.compare_quality tuned|untuned|ablation|namesakes|large [--runs N] [--store FILE]
+    python -m benchmarks.compare_quality tuned|untuned|ablation|namesakes [--runs N] [--store FILE]
 
 A run's score is the share of its task's targets that it reaches within its budget. Nothing is timed. `--store` keeps
 the peers' scores, which take long, for the next call. Needs the `bench` extra, FASTDE_DATA for CEC 2015, and a folder
@@ -10,7 +10,6 @@ of NIST's files in NIST_STRD.
 import argparse
 import dataclasses
 import json
-import statistics
 from pathlib import Path
 
 import numpy as np
@@ -116,25 +115,8 @@ def namesakes(runner):
     print_table(["Method", "R+", "R−", "p"], map(cells, NAMESAKES))
 
 
-def large(runner):
-    """Errors after 5,000 evaluations for each variable. The CEC 2005 problems are generated instances."""
-    cases = [(f"cec2008/f{n}", dim, None) for dim in (500, 1000) for n in range(1, 7)]
-    cases += [("cec2005/f2", 1000, 1), ("cec2005/f3", 200, 1), ("cec2005/f10", 200, 1)]
-
-    def cells(name, dim, instance):
-        problem, found = fastde.problems.get(name, dim, instance=instance), []
-        for method in ("auto", "lshade(pop_size=500)"):
-            options = {"method": method, "max_evals": 5000 * dim, "target": problem.f_opt + 1e-9}
-            errors = [fastde.minimize(problem, rng=run, **options).fun - problem.f_opt for run in range(runner.runs)]
-            found += [f"{statistics.median(errors):.1e}", f"{max(errors):.1e}"]
-        return [name, dim, *found]
-
-    header = ["Problem", "D", "`auto`, median", "worst", "`lshade`, median", "worst"]
-    print_table(header, (cells(*case) for case in cases))
-
-
 def main():
-    sections = {section.__name__: section for section in (tuned, untuned, ablation, namesakes, large)}
+    sections = {section.__name__: section for section in (tuned, untuned, ablation, namesakes)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("section", choices=sections)
     parser.add_argument("--runs", type=int, default=12)

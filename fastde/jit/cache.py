@@ -102,6 +102,11 @@ class DiskCache:
         setting = _digest(function.__module__, str(signature), codegen.magic_tuple(), tools, options)
         return sources and f"{re.sub(r'[^A-Za-z0-9_]', '', function.__name__)}-{setting}-{sources}.nbc"
 
+    def lacks(self, signature: Any, codegen: Any) -> bool:
+        """Whether the function can be cached, and is not."""
+        name = self._name(signature, codegen)
+        return name is not None and not any(os.path.exists(folder / name) for folder in self._folders())
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         name = self._name(signature, context.codegen())

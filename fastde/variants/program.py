@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import types
 
+from fastde.jit.ahead import Job, compiling_ahead
 from fastde.jit.lanes import LANES
 from fastde.jit.linking import COMPILE_ERRORS, address_of
 from fastde.jit.records import Zeros
 from fastde.kernels.generation import build, parents, population, selection, short_rows
+from fastde.kernels.running import loop
 from fastde.kernels.state import Memory, State
 from fastde.variants.assembly import NO_MEMORY, Assembly, Moment, Step
 from fastde.variants.blocks import Archived
@@ -19,6 +21,11 @@ from fastde.variants.operators import FittestBase
 from fastde.variants.variant import Variant
 
 _FLOATS_PER_TRIAL = 24  # an allowance for the plan and the other per-slot arrays
+_RUN = State._numba_type_, loop.Course._numba_type_
+_LOOP_JOBS: list[Job] = [  # what the engine will ask for next
+    (loop.run, (*_RUN, loop.Objective._numba_type_, types.int64)),
+    (loop.accept, (*_RUN, types.float64[::1], types.float64[::1])),
+]
 
 
 class Program(NamedTuple):
@@ -148,7 +155,11 @@ def assemble(variant: Variant, is_free: np.ndarray, integral: np.ndarray, size: 
     for own, name, moment in assembly.labels:
         setattr(own, name, bisect.bisect_left(moments, moment))
     records = [*assembly.records, *(step.own for step in steps)]
-    addresses = [link(step.stage, step.own) for step in steps]
     distinct = [record for record in dict.fromkeys(records) if record is not NO_MEMORY]
-    builder = link(*assembly.builder or (_builder(variant, assembly.dim), NO_MEMORY), types.int64, types.int64)
+    build_stage, build_record = assembly.builder or (_builder(variant, assembly.dim), NO_MEMORY)
+    jobs: list[Job] = [(step.stage, (State._numba_type_, step.own._numba_type_)) for step in steps]
+    jobs.append((build_stage, (State._numba_type_, build_record._numba_type_, types.int64, types.int64)))
+    with compiling_ahead(jobs + _LOOP_JOBS):
+        addresses = [link(step.stage, step.own) for step in steps]
+        builder = link(build_stage, build_record, types.int64, types.int64)
     return Program(assembly, steps, addresses, builder, distinct)

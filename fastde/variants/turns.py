@@ -48,7 +48,7 @@ def block_searches(assembly: Assembly, turn: Turn, most: int) -> list[Search]:
         **dict.fromkeys(("mean", "path", "step_path", "shift"), Zeros(width)),
         **dict.fromkeys(("matrix", "factor"), Zeros(most, padded(most))),
         **dict.fromkeys(("squares", "weights", "shares", "order", "spare"), Zeros(room)),
-        normals=Zeros(LANES * (count + 1)),
+        normals=Zeros(max(2 * LANES * count, room)),
         moves=Zeros(room, width),
     )
     scans = lines.Lines(

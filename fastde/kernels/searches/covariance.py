@@ -8,7 +8,7 @@ import math
 
 from fastde.jit.bits import random_words
 from fastde.jit.compile import inline, stage
-from fastde.jit.lanes import LANES, load, splat, store, store_group, where
+from fastde.jit.lanes import LANES, Lanes, load, splat, store, store_group, where
 from fastde.jit.normal import to_normals
 from fastde.jit.records import Floats, FloatTable, Ints
 from fastde.kernels.generation.ranking import sort_by
@@ -50,7 +50,7 @@ class Covariance(Memory):
     sample_rate: float
     weights: Floats  # by rank
     # Scratch.
-    normals: Floats  # for eight samples, variable by variable
+    normals: Floats  # for eight samples, variable by variable, and then their coordinates
     moves: FloatTable  # by rank
     shift: Floats
     shares: Floats
@@ -99,12 +99,20 @@ def _start(state: State, own: Covariance) -> None:
 
 
 @inline
+def _earlier_moves(own: Covariance, n: int) -> Lanes:
+    """What the normals of the variables before `n` add to its move. Two sums keep the adder busy."""
+    even, odd = splat(0.0), own.factor[0, n] * load(own.normals, 0) if n & 1 else splat(0.0)
+    for m in range(n & 1, n, 2):
+        even += own.factor[m, n] * load(own.normals, m * LANES)
+        odd += own.factor[m + 1, n] * load(own.normals, (m + 1) * LANES)
+    return even + odd
+
+
+@inline
 def _sample(state: State, own: Covariance) -> None:
     """Eight samples at a time, one in each lane."""
     count, size, key, counter = own.turn.count, max(4, own.turn.size), next_key(state), 0
     for first in range(0, size, LANES):
-        for k in range(first, min(size, first + LANES)):
-            copy_vector(point(state, own.turn.epochs.anchor), point(state, state.capacity + k))
         squares = splat(0.0)
         for n in range(count):
             z = to_normals(random_words(key, counter), random_words(key, counter + LANES))
@@ -114,15 +122,18 @@ def _sample(state: State, own: Covariance) -> None:
                 own.factor[n, n] * z if _has_matrix(own) else z,
             )
             store(own.normals, n * LANES, z)
-            for m in range(n * _has_matrix(own)):
-                move += own.factor[m, n] * load(own.normals, m * LANES)
+            if _has_matrix(own):
+                move += _earlier_moves(own, n)
             j = own.turn.variables[n]
             x = own.mean[n] + (own.step * own.turn.scales[j]) * move
             inside = reflect(x, splat(state.lower[j]), splat(state.upper[j]))
             squares = where(inside == x, squares, math.inf)
-            store(own.normals, count * LANES, inside)
-            for k in range(first, min(size, first + LANES)):
-                point(state, state.capacity + k)[j] = own.normals[count * LANES + k - first]
+            store(own.normals, (count + n) * LANES, inside)
+        for k in range(first, min(size, first + LANES)):
+            row = point(state, state.capacity + k)
+            copy_vector(point(state, own.turn.epochs.anchor), row)
+            for n in range(count):
+                row[own.turn.variables[n]] = own.normals[(count + n) * LANES + k - first]
         store_group(own.squares, first, squares)
     own.age += 1
     continue_search(state, size)
@@ -179,12 +190,15 @@ def _adapt_matrix(state: State, own: Covariance) -> None:
         own.shares[rank] = share if share > 0.0 else share * count / squares
         kept -= share if share > 0.0 or squares < math.inf else 0.0
     for n in range(count):
-        row = own.matrix[n]
+        row, factors = own.matrix[n], own.normals
+        for rank in range(own.size):
+            factors[rank] = own.shares[rank] * own.moves[rank, n]
         for j in range(n & -LANES, count, LANES):
-            sums = kept * load(row, j) + own.path_rate * own.path[n] * load(own.path, j)
-            for rank in range(own.size):
-                sums += own.shares[rank] * own.moves[rank, n] * load(own.moves[rank], j)
-            store(row, j, sums)
+            even, odd = kept * load(row, j), own.path_rate * own.path[n] * load(own.path, j)
+            for rank in range(own.size & 1, own.size, 2):
+                even += factors[rank] * load(own.moves[rank], j)
+                odd += factors[rank + 1] * load(own.moves[rank + 1], j)
+            store(row, j, even + odd + factors[0] * (own.size & 1) * load(own.moves[0], j))
         j = own.turn.variables[n]
         if state.integral.size and state.integral[j]:  # or it would freeze on one whole number
             least = min(0.2, own.mass / count) / (own.step * own.turn.scales[j])

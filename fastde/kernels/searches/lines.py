@@ -92,9 +92,9 @@ def _next_value(state: State, own: Lines, n: int) -> float:
     for at in range(length):
         highest = rises[at] if highest < rises[at] < math.inf else highest
     for at in range(1, length - 1 if length % _GAP_PERIOD else 0):
-        behind, ahead = places[at] - places[at - 1], places[at + 1] - places[at]
-        falls, climbs = (rises[at - 1] - rises[at]) / behind, (rises[at + 1] - rises[at]) / ahead
-        if falls > 0.0 and climbs > 0.0:
+        if rises[at - 1] > rises[at] < rises[at + 1]:
+            behind, ahead = places[at] - places[at - 1], places[at + 1] - places[at]
+            falls, climbs = (rises[at - 1] - rises[at]) / behind, (rises[at + 1] - rises[at]) / ahead
             bend, slope = (falls + climbs) / (behind + ahead), (climbs * behind - falls * ahead) / (behind + ahead)
             shift = -0.5 * slope / bend
             x, promised = _settled(state, j, places[at] + shift), rises[at] + 0.5 * slope * shift
@@ -107,11 +107,11 @@ def _next_value(state: State, own: Lines, n: int) -> float:
     left = math.sqrt(min(rises[0], highest) + margin)
     for at in range(1, length):
         right, gap = math.sqrt(min(rises[at], highest) + margin), places[at] - places[at - 1]
-        difficulty = (left + right if highest else 1.0) / gap
-        if difficulty < easiest:
+        depth = left + right if highest else 1.0
+        if depth < easiest * gap:
             x = _settled(state, j, places[at - 1] + 0.5 * gap)
             if places[at - 1] < x < places[at]:
-                easiest, value = difficulty, x
+                easiest, value = depth / gap, x
         left = right
     return value
 

@@ -1,0 +1,56 @@
+"""Compiling on a second core. A helper process fills the disk cache from the end of a list, as this one begins it."""
+
+import contextlib
+import multiprocessing
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fastde.jit.cache import is_own
+from fastde.jit.compile import Dispatcher
+
+Job = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
+
+_LEAST_JOBS = 6  # fewer are compiled before a process has started
+_HELPER = "import sys; sys.path.insert(0, sys.argv[1]); from fastde.jit.ahead import work; work()"
+
+
+def _is_missing(function: Any, arguments: tuple[Any, ...]) -> bool:
+    if not isinstance(function, Dispatcher) or arguments in function.addresses or not is_own(function.py_func):
+        return False
+    return function._cache.lacks(arguments, function.targetctx.codegen())
+
+
+def _has_idle_core() -> bool:
+    """Workers have none, and a program that embeds Python may have no interpreter to start."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
+    return cores > 1 and is_python and multiprocessing.parent_process() is None
+
+
+@contextlib.contextmanager
+def compiling_ahead(jobs: list[Job]) -> Iterator[None]:
+    """The caller compiles the jobs in their order, as it would without help. So a helper that fails costs nothing."""
+    missing = [job for job in dict.fromkeys(jobs) if _is_missing(*job)]
+    with contextlib.ExitStack() as stack:
+        if len(missing) >= _LEAST_JOBS and _has_idle_core():
+            named = [(kernel.py_func.__module__, kernel.py_func.__name__, arguments) for kernel, arguments in missing]
+            command, quiet = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2])], subprocess.DEVNULL
+            with contextlib.suppress(OSError):
+                helper = stack.enter_context(
+                    subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+                )
+                stack.callback(helper.kill)
+                with helper.stdin as pipe:  # type: ignore[union-attr]
+                    pickle.dump(named[::-1], pipe)
+        yield
+
+
+def work() -> None:
+    for module, name, arguments in pickle.load(sys.stdin.buffer):
+        if (kernel := getattr(sys.modules[module], name, None)) is not None:
+            kernel.compile(arguments)
