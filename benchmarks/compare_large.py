@@ -16,9 +16,9 @@ import fastde
 from benchmarks.timing import print_table
 from fastde import parts
 
-# Mean errors after 3,000,000 evaluations (Molina, LaTorre and Herrera, 2018), and after 600,000 in a third party's rerun.
+# Mean errors after 600,000 evaluations in a third party's rerun, and as published (Molina, LaTorre and Herrera, 2018).
 SHADE_ILS = {
-    600_000: "7.97e-23 1.72e3 20.1 1.53e9 2.22e6 1.04e6 8.80e5 7.95e12 2.43e8 9.33e7 1.46e8 1.30e3 3.56e7 6.99e7 1.52e7",
+    600_000: "8e-23 1.72e3 20.1 1.53e9 2.22e6 1.04e6 8.80e5 7.95e12 2.43e8 9.33e7 1.46e8 1.30e3 3.56e7 6.99e7 1.52e7",
     3_000_000: "2.69e-24 1.00e3 20.1 1.48e8 1.39e6 1.02e6 74.1 3.17e11 1.64e8 9.18e7 5.11e5 61.8 1.00e5 5.76e6 6.25e5",
 }
 
