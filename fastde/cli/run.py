@@ -70,8 +70,8 @@ def _plain(item: Any) -> Any:
     """JSON has no NaN or infinity, so they become null."""
     if isinstance(item, dict):
         return {key: _plain(value) for key, value in item.items()}
-    if isinstance(item, np.ndarray):
-        return [_plain(element) for element in item.tolist()] if item.ndim == 1 else [_plain(row) for row in item]
+    if isinstance(item, np.ndarray | list):
+        return [_plain(element) for element in (item if isinstance(item, list) else item.tolist())]
     return None if isinstance(item, float) and not math.isfinite(item) else item
 
 

@@ -10,7 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fastde.jit.cache import is_own
+import numba
+
+from fastde.jit.cache import DiskCache, is_own
 from fastde.jit.compile import Dispatcher
 
 Job = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
@@ -40,9 +42,10 @@ def compiling_ahead(jobs: list[Job]) -> Iterator[None]:
         if len(missing) >= _LEAST_JOBS and _has_idle_core():
             named = [(kernel.py_func.__module__, kernel.py_func.__name__, arguments) for kernel, arguments in missing]
             command, quiet = [sys.executable, "-P", "-c", _HELPER, str(Path(__file__).parents[2])], subprocess.DEVNULL
+            variables = os.environ | {"NUMBA_CACHE_DIR": os.fspath(numba.config.CACHE_DIR)}
             with contextlib.suppress(OSError):
                 helper = stack.enter_context(
-                    subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+                    subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, env=variables)
                 )
                 stack.callback(helper.kill)
                 with helper.stdin as pipe:  # type: ignore[union-attr]
@@ -52,5 +55,5 @@ def compiling_ahead(jobs: list[Job]) -> Iterator[None]:
 
 def work() -> None:
     for module, name, arguments in pickle.load(sys.stdin.buffer):
-        if (kernel := getattr(sys.modules[module], name, None)) is not None:
+        if not DiskCache.unsaved and (kernel := getattr(sys.modules[module], name, None)) is not None:
             kernel.compile(arguments)

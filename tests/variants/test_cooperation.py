@@ -1,5 +1,6 @@
 """Finding the groups of variables that interact, `auto` on many variables, and `+cc`."""
 
+import json
 import math
 from collections import Counter
 
@@ -11,6 +12,7 @@ from search_support import RESTARTING, ellipsoid, rastrigin, stage_of, valley
 
 import fastde
 from fastde import parts, problems
+from fastde.cli import main
 
 DIM = 120
 BOX = [(-5, 5)] * DIM
@@ -266,3 +268,47 @@ def test_tol_waits_for_every_block(method):
 def test_given_groups_take_no_square_matrix_at_a_hundred_thousand_variables():
     optimizer = fastde.Optimizer([(-5, 5)] * 100_000, groups=np.arange(100_000).reshape(-1, 10), max_evals=10**6)
     assert sum(record.block.nbytes for record in optimizer._run.records) < 8 * 100_000 * 400
+
+
+def pairs(rows):
+    return (100 * (rows[:, 1::2] - rows[:, ::2] ** 2) ** 2 + (1 - rows[:, ::2]) ** 2).sum(axis=1)
+
+
+PAIRS = np.arange(DIM).reshape(-1, 2).tolist()
+
+
+@pytest.mark.parametrize("method", ["auto", "jade+cc"])
+@pytest.mark.parametrize("hubs", [3, 10])
+def test_variables_that_interact_with_all_others_share_a_group_with_each(method, hubs):
+    result = solve(lambda rows: ((rows[:, :-hubs, None] - rows[:, None, -hubs:]) ** 2).sum(axis=(1, 2)), method=method)
+    for j in range(DIM - hubs):
+        assert any({j, *range(DIM - hubs, DIM)} <= set(group) for group in result.groups)
+
+
+@pytest.mark.parametrize("method", ["auto", "jade+cc"])
+def test_a_huge_penalty_does_not_hide_the_groups(method):
+    def penalized(rows):
+        return np.where(((rows - 1) ** 2).sum(axis=1) > 150, 1e20, pairs(rows))
+
+    assert found(solve(penalized, method=method, x0=np.zeros(DIM))) == PAIRS
+
+
+def test_a_search_for_groups_that_ran_out_of_time_is_repeated_with_a_larger_budget(tmp_path):
+    options = {"method": "jade+cc", "checkpoint": tmp_path / "run"}
+    assert solve(pairs, max_evals=900, **options).groups is None
+    assert found(solve(pairs, max_evals=20_000, **options)) == PAIRS
+
+
+def test_tol_lets_the_searches_finish():
+    assert solve(pairs, max_evals=100_000, tol=1e-8).fun < 1e-12
+
+
+def test_a_run_of_fixed_variables_resumes(tmp_path):
+    for budget in (500, 600):
+        options = {"method": "jade+cc", "max_evals": budget, "checkpoint": tmp_path / "run"}
+        assert solve(pairs, [(1, 1)] * 2, **options).nfev == budget
+
+
+def test_the_command_line_prints_the_groups(capsys):
+    assert main(["run", "classic/rosenbrock", "--dim", "110", "--max-evals", "30000", "--seed", "1", "--json"]) == 0
+    assert set().union(*json.loads(capsys.readouterr().out)["groups"]) == set(range(110))

@@ -17,7 +17,7 @@ from fastde.kernels.generation.repair import repair
 from fastde.kernels.random import next_key
 from fastde.kernels.searches.epochs import height
 from fastde.kernels.searches.turns import Turn, begin_turn, evolve, hand_over
-from fastde.kernels.state import BINOMIAL, COUNT, EXPONENTIAL, Memory, Saved, State, copy_vector, point
+from fastde.kernels.state import BINOMIAL, EXPONENTIAL, Memory, Saved, State, copy_vector, point
 
 STARTING, GROUPING, EVOLVING = range(3)
 _GROUPING_SHARE = 0.5  # of the budget, at most
@@ -34,14 +34,12 @@ class Coevolution(Memory):
 
     phase: int
     chosen: int  # the block
-    settled: int  # the members before this place keep their blocks when the groups are sought again
     has_converged: Ints  # by block
 
     def saved(self, state: State) -> Saved:
         return {
             "phase": (STARTING, EVOLVING),
             "chosen": (0, len(self.has_converged) - 1),
-            "settled": COUNT,
             "has_converged": (0, 1),
         }
 
@@ -119,9 +117,9 @@ def coevolve(state: State, own: Coevolution) -> None:
         _settle(state, own)
     else:
         for block in range(groups.blocks):
-            if groups.edges[block + 1] > own.settled:
+            if groups.edges[block + 1] > own.groups.settled:
                 own.ledger.promises[block], own.has_converged[block] = math.inf, 0
-        own.settled = groups.starts[groups.count]
+        own.groups.settled = groups.starts[groups.count]
     horizon, left = epochs.horizon, begin_turn(state, turn)
     if epochs.horizon > horizon:  # a schedule that has run out starts again
         state.epoch_start, state.epoch_size, size = state.nfev, state.capacity, state.capacity

@@ -29,6 +29,7 @@ LINES, CLOUD, EVOLUTION = range(3)  # the global players
 PLAYERS = 3
 _SAMPLES, _SCOUTING = 8, 400  # evaluations
 _LEAST_BUDGET, _GROUPING_SHARE = 100, 0.25  # evaluations for each variable that justify the grouping, and its most
+_SWEEPS = 32  # of a scan, without finding another basin
 _ITERATIONS = 32  # in a block's local turn
 _GENERATIONS = 45.0  # that a cloud needs, over the root of its variables
 _MINOR_SHARE, _LEAST_SHARE = 0.1, 0.03  # of the evaluations, for the kind of turn that pays less, and far less
@@ -47,8 +48,8 @@ class Director(Memory):
     chosen: int  # the block
     player: int
     idle_turns: int  # in a row, that found nothing to evaluate
-    settled: int  # the members before this place keep their blocks when the groups are sought again
-    balance: float  # positive when a global turn is due
+    share: float  # of the evaluations, for global turns
+    balance: float  # what they are owed
     credit: float  # what the global turns have lately gained for each evaluation
     curvatures: FloatTable  # each block's, in the rows of its members
     # By block:
@@ -62,9 +63,9 @@ class Director(Memory):
 
     def saved(self, state: State) -> Saved:
         return {
-            **dict.fromkeys(("balance", "credit", "curvatures", "efforts", "stakes", "merits")),
+            **dict.fromkeys(("share", "balance", "credit", "curvatures", "efforts", "stakes", "merits")),
             **dict.fromkeys(("is_informed", "has_stalled"), (0, 1)),
-            **dict.fromkeys(("settled", "idle_turns", "allowances"), COUNT),
+            **dict.fromkeys(("idle_turns", "allowances"), COUNT),
             "phase": (STARTING, EVOLVING),
             "arm": (0, len(self.ledger.promises) - 1),
             "chosen": (0, len(self.stakes) - 1),
@@ -81,12 +82,12 @@ def _is_small(own: Director, block: int) -> bool:
 @helper
 def _open_accounts(own: Director) -> None:
     for block in range(own.groups.blocks):
-        if own.groups.edges[block + 1] > own.settled:
+        if own.groups.edges[block + 1] > own.groups.settled:
             own.ledger.promises[FIRST_BLOCK + block] = math.inf if _is_small(own, block) else -1.0
             own.is_informed[block], own.has_stalled[block], own.efforts[block], own.stakes[block] = 0, 0, 0.0, math.inf
             for player in range(PLAYERS):
                 own.allowances[block, player], own.merits[block, player] = 0.0, 1.0
-    own.settled = own.groups.starts[own.groups.count]
+    own.groups.settled = own.groups.starts[own.groups.count]
 
 
 @helper
@@ -157,6 +158,15 @@ def _choose_global(own: Director) -> bool:
     return most >= 0.0
 
 
+@inline
+def _is_global_due(own: Director, arms: int) -> bool:
+    """A long turn must wait until a part of it is owed, or it could take most of a small budget."""
+    if own.ledger.promises[most_promising(own.ledger, arms)] == math.inf or not _choose_global(own):
+        return False
+    is_weighed = own.stakes[own.chosen] < math.inf
+    return own.balance > 0.15 * (1.0 - own.share) * _allowance(own, own.chosen, own.player) * is_weighed
+
+
 @helper
 def _scatter(state: State, turn: Turn, count: int) -> None:
     """Fill the first trial slots with the best point, but for uniform values in the turn's variables."""
@@ -185,7 +195,7 @@ def _begin_global(state: State, own: Director, left: int) -> None:
         return
     own.phase, own.allowances[block, own.player] = GLOBAL, allowance
     if own.player == LINES:
-        turn.size = 8
+        turn.size = _SWEEPS if turn.count > own.groups.chunk else _SWEEPS // 4  # it lengthens separable lines itself
         hand_over(state, turn, turns.LINES, 8 * allowance)
     elif own.player == EVOLUTION:
         size = turns.plan_evolution(state, turn, allowance)
@@ -238,7 +248,7 @@ def _begin(state: State, own: Director) -> None:
     elif own.descent.is_paused and not is_ample:  # trying every arm would take too much of the budget
         own.arm = WHOLE_DESCENT
         _begin_local(state, own)
-    elif own.balance > 0.0 and ledger.promises[most_promising(ledger, arms)] < math.inf and _choose_global(own):
+    elif own.balance > 0.0 and _is_global_due(own, arms):
         _begin_global(state, own, left)
     else:
         own.arm = choose(state, ledger, arms)
@@ -253,6 +263,7 @@ def _keep_balance(state: State, own: Director) -> None:
     share = 1.0 - _MINOR_SHARE if own.credit > local else _MINOR_SHARE
     if own.credit > 1e3 * local or local * own.ledger.costs[arm] <= 10.0 * rounding_of(state):
         share = 1.0 - _LEAST_SHARE
+    own.share = share
     own.balance += max(_SAMPLES, state.nfev - own.turn.start) * (share - (LOCAL < own.phase < EVOLVING))
 
 

@@ -19,6 +19,7 @@ IDLE, REPEATING, SIFTING, GATHERING, OVERLAPPING = range(5)
 _REPEATS = 3  # evaluations of the base point, which show noise
 _SEED_MARGIN = 1000.0  # over rounding, so that few members of a seed's group are missed
 _FEW, _LONGEST_CHAIN = 8, 64  # while a group gains fewer at a time and is smaller, their neighbours join it too
+_MOST_RETRIES = 3
 _SHARPER = 1e-3  # values that have fallen to this share may show interactions that rounding hid before
 
 
@@ -29,7 +30,11 @@ class Grouping(Memory):
 
     phase: int
     level: float  # the size of the values that the last search met, or 0 if another would see no more
+    least_horizon: int  # the budget for which the first search is worth trying, after one has run out of time
+    retries: int  # with shorter moves
     cursor: int  # in the loose variables
+    blind: int  # of those, how many had effects that rounding would hide
+    is_full: int  # the groups overlap so much that there is no room for them
     is_seed: Ints  # by variable
     front: int  # the members from here to `known` are being tested against the candidates
     known: int
@@ -42,10 +47,11 @@ class Grouping(Memory):
         members = (0, len(self.groups.members))
         return {
             **dict.fromkeys(("front", "known", "end", "queue"), members),
-            **dict.fromkeys(("cursor", "head", "tail"), COUNT),
+            **dict.fromkeys(("least_horizon", "cursor", "blind", "head", "tail"), COUNT),
             "phase": (IDLE, OVERLAPPING),
             "level": None,
-            "is_seed": (0, 1),
+            **dict.fromkeys(("is_seed", "is_full"), (0, 1)),
+            "retries": (0, _MOST_RETRIES),
         }
 
 
@@ -54,7 +60,9 @@ def is_due(state: State, own: Grouping) -> bool:
     groups = own.groups
     if not (state.best_score < INFEASIBLE and abs(state.best_value) < math.inf) or groups.origin >= GIVEN:
         return False
-    return groups.origin == UNSEEN or (groups.loose_count > 1 and abs(state.best_value) < _SHARPER * own.level)
+    if groups.origin == UNSEEN:
+        return own.epochs.horizon >= own.least_horizon
+    return groups.loose_count > 1 and abs(state.best_value) < _SHARPER * own.level
 
 
 @inline
@@ -81,7 +89,7 @@ def _open(state: State, own: Grouping) -> None:
     return_to_best(state, own.base)
     copy_vector(x, other)
     for j in range(state.dim):
-        step = (0.15 + 0.2 * uniform(state)) * state.ranges[j]
+        step = (0.15 + 0.2 * uniform(state)) * state.ranges[j] / (1 << 3 * own.retries)
         step = max(step, 1.0) if state.integral.size and state.integral[j] else step
         is_low = x[j] - state.draw_lower[j] < state.draw_upper[j] - x[j]
         other[j] = min(max(x[j] + step if is_low else x[j] - step, state.lower[j]), state.upper[j])
@@ -129,6 +137,8 @@ def _read_sifting(state: State, own: Grouping) -> None:
         if own.cursor < own.groups.loose_count:
             j, own.cursor = own.groups.loose[own.cursor], own.cursor + 1
             own.is_seed[j] = _interact(state, own, slot, slot + 1, state.values[own.base + 1], _SEED_MARGIN)
+            effect = abs(state.values[slot] - state.values[own.base])
+            own.blind += 0.0 < effect < _SEED_MARGIN * _rounding(state, state.values[own.base + 1], 0.0, 0.0, 0.0)
 
 
 @inline
@@ -154,6 +164,8 @@ def _admit(own: Grouping, j: int) -> None:
     groups = own.groups
     if own.end < groups.members.size - groups.loose_count * (own.phase == OVERLAPPING):
         groups.members[own.end], own.end, own.is_seed[j] = j, own.end + 1, 0
+    else:
+        own.is_full = 1
 
 
 @helper
@@ -220,6 +232,39 @@ def _close_group(own: Grouping) -> None:
     own.end = groups.starts[groups.count]
 
 
+@helper
+def _merge(own: Grouping, takes_all: bool) -> None:
+    """Make one group of all groups and seeds, and if it `takes_all`, of the other loose variables too."""
+    groups = own.groups
+    mark(groups, 0, own.end)
+    for n in range(groups.loose_count):
+        if takes_all or own.is_seed[groups.loose[n]]:
+            groups.marks[groups.loose[n]] = groups.stamp
+    groups.count = groups.settled = own.end = own.is_full = 0
+    for j in range(min(groups.marks.size, groups.members.size)):
+        groups.members[own.end] = j
+        own.end += groups.marks[j] == groups.stamp
+    _drop_members(own)
+
+
+@inline
+def _give_up(own: Grouping) -> None:
+    """For want of time. All variables stay one block until the budget has grown."""
+    _merge(own, True)
+    for n in range(own.end):
+        own.groups.loose[n] = own.groups.members[n]
+    own.groups.loose_count, own.end, own.least_horizon = own.end, 0, 2 * own.epochs.horizon
+
+
+@inline
+def _is_swamped(own: Grouping) -> bool:
+    """Whether moving all variables raised the value so far, as onto a penalty, that the tests could see nothing."""
+    seeds = 0
+    for n in range(own.groups.loose_count):
+        seeds += own.is_seed[own.groups.loose[n]]
+    return own.groups.origin == UNSEEN and not seeds and 2 * own.blind > own.groups.loose_count
+
+
 @inline
 def _next_tests(state: State, own: Grouping) -> bool:
     """When the queue is empty: go on with the group, or begin another. False if no seed is left."""
@@ -231,12 +276,19 @@ def _next_tests(state: State, own: Grouping) -> bool:
         else:
             _test_from(state, own, start, OVERLAPPING)
         return True
+    if own.is_full:
+        _merge(own, False)
+        _close_group(own)
+        return False
     _close_group(own)
     start, own.phase = own.end, GATHERING
     for n in range(groups.loose_count):
         if own.is_seed[groups.loose[n]] and (own.end == start or state.nfev >= own.epochs.search_end):
             _admit(own, groups.loose[n])  # without time for tests, all seeds become one group
     _drop_members(own)
+    if own.end > start and state.nfev >= own.epochs.search_end and groups.origin == UNSEEN:
+        _give_up(own)
+        return False
     if own.end == start or state.nfev >= own.epochs.search_end:
         _close_group(own)
         return False
@@ -258,7 +310,7 @@ def find_groups(state: State, own: Grouping) -> None:
             groups.origin = UNKNOWABLE if groups.origin == UNSEEN else groups.origin
             return
         state.values[own.base + 1], own.cursor, own.end = state.values[state.capacity], 0, groups.starts[groups.count]
-        own.level, own.head = abs(state.values[own.base]), own.tail
+        own.level, own.head, own.blind = abs(state.values[own.base]), own.tail, 0
     elif own.phase == SIFTING:
         _read_sifting(state, own)
     else:
@@ -266,12 +318,18 @@ def find_groups(state: State, own: Grouping) -> None:
     if own.phase <= SIFTING and own.cursor < groups.loose_count:
         _sift(state, own)
         return
+    if own.phase == SIFTING and _is_swamped(own):
+        own.phase, groups.origin = IDLE, UNSEEN if own.retries < _MOST_RETRIES else UNKNOWABLE
+        own.retries = min(own.retries + 1, _MOST_RETRIES)
+        return
     while own.head >= own.tail:
         if not _next_tests(state, own):
             # Moving the loose variables may swamp the base's value, and then a lower one would not help.
-            is_swamped = groups.loose_count == own.cursor and own.level < 0.01 * abs(state.values[own.base + 1])
-            own.level = 0.0 if is_swamped else max(own.level, abs(state.values[own.base + 1]))
-            own.phase, groups.origin = IDLE, FOUND
-            cut_blocks(groups)
+            is_final = groups.loose_count == own.cursor and own.level < 0.01 * abs(state.values[own.base + 1])
+            own.level = 0.0 if is_final else max(own.level, abs(state.values[own.base + 1]))
+            own.phase = IDLE
+            if groups.origin == FOUND or own.epochs.horizon >= own.least_horizon:
+                groups.origin = FOUND
+                cut_blocks(groups)
             return
     _propose_tests(state, own)

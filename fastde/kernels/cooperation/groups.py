@@ -25,13 +25,14 @@ class Groups(Memory):
     loose_count: int
     blocks: int
     edges: Ints  # of the blocks in `members`
+    settled: int  # the blocks up to this place are as they were before the last search for groups
     marks: Ints  # scratch: equals `stamp` for a marked variable
     stamp: int
 
     def saved(self, state: State) -> Saved:
         return {
             **dict.fromkeys(("members", "loose"), (0, state.dim - 1)),
-            **dict.fromkeys(("starts", "edges"), (0, len(self.members))),
+            **dict.fromkeys(("starts", "edges", "settled"), (0, len(self.members))),
             "origin": (UNSEEN, UNKNOWABLE),
             "count": (0, len(self.starts) - 1),
             "blocks": (1, len(self.edges) - 1),
@@ -76,6 +77,7 @@ def cut_blocks(own: Groups) -> None:
     for n in range(chunks):
         own.blocks += 1
         own.edges[own.blocks] = end + (n + 1) * own.loose_count // chunks
+    own.blocks = max(1, own.blocks)  # an empty one, if all variables are fixed
 
 
 @inline

@@ -218,7 +218,9 @@ def _is_spent(state: State, own: Covariance) -> bool:
     for n in range(count * _has_matrix(own)):
         widest = max(widest, own.matrix[n, n])
     is_flat = spread <= max(1e-14 * abs(best), _HOPELESS * lag(state, own.turn)) and own.age > 3
-    has_stagnated = own.idle > 15 + 30 * count / own.size
+    has_stagnated = own.idle > max(
+        15 + 30 * count / own.size, count - 20
+    )  # with many variables, ripples hold it longer
     return is_flat or has_stagnated or not 1e-15 < own.step * math.sqrt(widest) < 1e9
 
 

@@ -70,10 +70,14 @@ def _hand_over(state: State, own: Portfolio, search: int, allowance: float, is_r
 
 
 @inline
+def _first_weight(own: Portfolio, player: int) -> float:
+    return own.weights[player] * (max(own.turn.epochs.horizon / own.count, 1) / 1000) ** own.exponents[player]
+
+
+@inline
 def _weight(own: Portfolio, player: int) -> float:
     """More for turns that paid, and less for each player that has found better points from a fresh start."""
-    weight = own.weights[player] * (1.0 + 2.0 * own.credits[player])
-    weight *= (max(own.turn.epochs.horizon / own.count, 1) / 1000) ** own.exponents[player]
+    weight = _first_weight(own, player) * (1.0 + 2.0 * own.credits[player])
     if player <= EVOLUTION and own.turns[player]:
         for other in range(EVOLUTION + 1):
             if own.bests[other] < own.bests[player] - _ROUNDING_IN_SCORES:
@@ -102,13 +106,23 @@ def _settle(state: State, own: Portfolio) -> None:
 @inline
 def _choose(own: Portfolio) -> float:
     """Whoever has had least for its weight. Gives its share of the budget."""
-    least, whole, chosen = math.inf, 0.0, 0.0
+    least, whole, chosen, first_whole = math.inf, 0.0, 0.0, 0.0
     for player in range(PLAYERS):
         weight = _weight(own, player)
         due, whole = (own.spent[player] + own.delays[player]) / weight, whole + weight
+        first_whole += _first_weight(own, player)
         if due < least:
             least, own.player, chosen = due, player, weight
+    if own.player == EVOLUTION and not own.turns[EVOLUTION]:  # the others' early gains say nothing against it
+        return _first_weight(own, EVOLUTION) / first_whole
     return chosen / whole
+
+
+@inline
+def _longest_cloud(own: Portfolio, left: int) -> float:
+    """Until the evolution has had its long turn, no other may eat far into a large budget."""
+    is_waiting = own.weights[EVOLUTION] > 0.0 and not own.turns[EVOLUTION] and left > 3000 * own.count
+    return max(0.04 * left, 500.0 * own.count) if is_waiting else left
 
 
 @inline
@@ -137,7 +151,7 @@ def _begin(state: State, own: Portfolio) -> None:
             _hand_over(state, own, LINES, left, 0)
         else:
             turn.size, turn.spread = min(room, int(least_size * 2.0 ** uniform(state))), 0.1 * 0.03 ** uniform(state)
-            _hand_over(state, own, COVARIANCE, left, own.is_relative)
+            _hand_over(state, own, COVARIANCE, _longest_cloud(own, left), own.is_relative)
         return
     if own.player == EVOLUTION:
         size = plan_evolution(state, turn, min(1.5 * share, 0.97) * left)
@@ -167,7 +181,7 @@ def direct(state: State, own: Portfolio) -> None:
         if own.turns[DESCENTS]:  # else the first population has set the anchor
             duplicate(state, best_between(state, state.batch_start, state.batch_stop), epochs.anchor)
         if own.player == CLOUDS:
-            _hand_over(state, own, COVARIANCE, left, 0)
+            _hand_over(state, own, COVARIANCE, _longest_cloud(own, left), 0)
         else:
             _hand_over(state, own, NEWTON, descent, own.player == SMALL_DESCENTS)
     elif (

@@ -39,6 +39,7 @@ class Turn(Memory):
     start: int  # the evaluations before it
     record: float  # the height of the run's best when it began
     record_score: int
+    last_gain: int  # the evaluations after the last turn that lowered it by more than a trifle
 
     def saved(self, state: State) -> Saved:
         return {
@@ -47,7 +48,7 @@ class Turn(Memory):
             "variables": (0, state.dim - 1),
             "size": (0, state.targets.size),
             "evolves": (0, 1),
-            "start": COUNT,
+            **dict.fromkeys(("start", "last_gain"), COUNT),
         }
 
 
@@ -71,9 +72,14 @@ def return_to_best(state: State, slot: int) -> None:
 
 
 @inline
+def _has_gained(state: State, turn: Turn) -> bool:
+    return state.best_score < turn.record_score and not turn.record - best_height(state) <= 1e-6 * abs(turn.record)
+
+
+@inline
 def begin_turn(state: State, turn: Turn) -> int:
     """Gives the evaluations that the run plans to spend from here on."""
-    epochs = turn.epochs
+    epochs, turn.last_gain = turn.epochs, state.nfev if _has_gained(state, turn) else turn.last_gain
     turn.start, turn.record, turn.record_score = state.nfev, best_height(state), state.best_score
     turn.evolves, epochs.is_scouting = 0, 1
     if epochs.is_open_ended and epochs.horizon < 1.25 * state.nfev:
@@ -83,8 +89,9 @@ def begin_turn(state: State, turn: Turn) -> int:
 
 @inline
 def is_time_to_converge(state: State, turn: Turn) -> bool:
-    """Whether a stop rule has waited long enough for a population that it can judge."""
-    return turn.epochs.must_converge > 0 and state.nfev > 0.25 * turn.epochs.first_horizon
+    """Whether the searches have stalled, and a stop rule has waited long enough for a population that it can judge."""
+    horizon = turn.epochs.first_horizon
+    return turn.epochs.must_converge > 0 and state.nfev > max(0.25 * horizon, turn.last_gain + 0.08 * horizon)
 
 
 @inline
@@ -123,7 +130,7 @@ def check_turn(state: State, turn: Turn) -> None:
     epochs, close = turn.epochs, 0
     keep_best(state, epochs, 0, state.size)
     best = height(state, epochs, epochs.anchor)
-    if state.best_score < turn.record_score and not turn.record - best <= 1e-6 * abs(best):
+    if _has_gained(state, turn):
         epochs.is_scouting = 1  # no stop rule may end the run before the searches have seen this point
     may_give_up = epochs.is_scouting or not epochs.must_converge
     margin = max(1e-15 * abs(best), _HOPELESS * lag(state, turn) if may_give_up else 0.0)
