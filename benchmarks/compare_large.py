@@ -37,14 +37,14 @@ def shown(values):
 
 
 def lsgo(seeds):
-    """Mean errors with their standard errors, and the mean seconds of the longer run."""
+    """Mean errors with their standard errors, and the mean CPU seconds of the longer run."""
 
     def cells(number):
         problem, row = fastde.problems.get(f"cec2013lsgo/f{number}"), [f"F{number}"]
         for budget, published in SHADE_ILS.items():
-            started = time.perf_counter()
+            started = time.process_time()
             row += [shown(errors(problem, seeds, max_evals=budget)), published.split()[number - 1]]
-        return [*row, f"{(time.perf_counter() - started) / len(seeds):.0f}"]
+        return [*row, f"{(time.process_time() - started) / len(seeds):.0f}"]
 
     header = ["", "`auto`, 600,000", "SHADE-ILS", "`auto`, 3,000,000", "SHADE-ILS", "Seconds"]
     print_table(header, map(cells, range(1, 16)))

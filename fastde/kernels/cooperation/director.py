@@ -10,7 +10,7 @@ from fastde.jit.compile import helper, inline, stage
 from fastde.jit.records import Floats, FloatTable, Ints
 from fastde.kernels.cooperation.grouping import Grouping, is_due
 from fastde.kernels.cooperation.groups import UNSEEN, Groups, block_size, focus, holds_marked, mark
-from fastde.kernels.cooperation.ledger import Ledger, choose, enter, gain_of, most_promising, rounding_of
+from fastde.kernels.cooperation.ledger import Ledger, choose, enter, gain_of, least_promise, most_promising, rounding_of
 from fastde.kernels.generation.population import sample
 from fastde.kernels.generation.ranking import best_between
 from fastde.kernels.random import next_key, uniform
@@ -258,10 +258,10 @@ def _begin(state: State, own: Director) -> None:
 @inline
 def _keep_balance(state: State, own: Director) -> None:
     """Share the evaluations between local and global turns, by which kind has lately paid more."""
-    arm = most_promising(own.ledger, FIRST_BLOCK + own.groups.blocks)
-    local = own.ledger.promises[arm]
-    share = 1.0 - _MINOR_SHARE if own.credit > local else _MINOR_SHARE
-    if own.credit > 1e3 * local or local * own.ledger.costs[arm] <= 10.0 * rounding_of(state):
+    local = own.ledger.promises[most_promising(own.ledger, FIRST_BLOCK + own.groups.blocks)]
+    is_idle = local <= 10.0 * least_promise(state)
+    share = 1.0 - _MINOR_SHARE if own.credit > local or is_idle else _MINOR_SHARE
+    if own.credit > 1e3 * local:
         share = 1.0 - _LEAST_SHARE
     own.share = share
     own.balance += max(_SAMPLES, state.nfev - own.turn.start) * (share - (LOCAL < own.phase < EVOLVING))

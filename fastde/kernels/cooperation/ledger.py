@@ -40,10 +40,16 @@ def rounding_of(state: State) -> float:
     return 1e-13 * size if size < math.inf else 0.0
 
 
+@inline
+def least_promise(state: State) -> float:
+    """It falls with the best value, so an arm that rounding had blinded is tried again. All others take turns."""
+    return rounding_of(state) / (16 * state.dim)
+
+
 @helper
 def enter(state: State, own: Ledger, turn: Turn, arm: int, gain: float) -> None:
     cost = max(1, state.nfev - turn.start)
-    own.promises[arm], own.costs[arm], own.times[arm] = max(gain, rounding_of(state)) / cost, cost, state.nfev
+    own.promises[arm], own.costs[arm], own.times[arm] = max(gain / cost, least_promise(state)), cost, state.nfev
     own.spent, own.reviewed = own.spent + cost, own.reviewed + cost * own.is_review
 
 
