@@ -10,6 +10,8 @@ from fastde._optimizer import Optimizer
 from fastde._version import __version__
 from fastde.compat.function import differential_evolution
 from fastde.engine.result import Interrupted, Status
+from fastde.fitting.curves import curve_fit
+from fastde.fitting.least_squares import fit
 from fastde.variants.names import methods, variant
 from fastde.variants.variant import Variant
 
@@ -19,7 +21,9 @@ __all__ = [
     "Status",
     "Variant",
     "__version__",
+    "curve_fit",
     "differential_evolution",
+    "fit",
     "methods",
     "minimize",
     "minimize_many",

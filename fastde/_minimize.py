@@ -12,8 +12,8 @@ from fastde._checks import flag, naming_keywords
 from fastde.engine.checkpoints.resuming import Checkpoint
 from fastde.engine.drive import drive
 from fastde.engine.objectives.constraints import EQUALITY_TOL, read_constraints
-from fastde.engine.objectives.evaluator import Evaluator
 from fastde.engine.objectives.kinds import read_objective
+from fastde.engine.objectives.residuals import new_evaluator
 from fastde.engine.polish.polishing import Polish
 from fastde.engine.progress import progress_bar
 from fastde.engine.routes.choice import choose_route
@@ -89,8 +89,8 @@ def minimize(
         One starting point; "uniform", "latinhypercube", "sobol", "halton", "opposition" or the first population
         as an array; and the region to start in, which infinite bounds need.
     constraints, equality_tol
-        SciPy's `LinearConstraint`, `NonlinearConstraint` or `Bounds`, or several; and how far an equality may be
-        missed. A candidate that violates them counts against the budget, but `func` is not called on it.
+        SciPy's `LinearConstraint`, `NonlinearConstraint`, `Bounds` or dict, or several; and how far an equality may
+        be missed. A candidate that violates them counts against the budget, but `func` is not called on it.
     integrality
         For each variable, whether it must be a whole number.
     vectorized
@@ -129,11 +129,22 @@ def minimize(
         raise TypeError(f"callback must be callable, not {callback!r}")
     objective, args = read_objective(func, args, vectorized)
     space = _read_space(func, bounds, init_bounds, integrality)
-    evaluator = Evaluator(objective, args, vectorized, read_constraints(constraints, space.dim, equality_tol))
+    evaluator = new_evaluator(objective, args, vectorized, read_constraints(constraints, space.dim, equality_tol))
     stops, workers = Stops.read(space.dim, max_evals, target, max_time, tol), read_workers(workers)
     polisher = Polish(space, stops, evaluator) if polish else None
     stops = polisher.stops_of_evolution() if polisher else stops
-    settings = read_settings(space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init, groups=groups)
+    settings = read_settings(
+        space,
+        stops,
+        method=method,
+        pop_size=pop_size,
+        rng=rng,
+        x0=x0,
+        init=init,
+        groups=groups,
+        is_constrained=bool(evaluator.constraints),
+        func=func,
+    )
 
     if checkpoint is None:
         run, watchers = Run.begin(settings), []

@@ -106,8 +106,18 @@ def minimize_many(
     space = Space.read(bounds, init_bounds, integrality)
     check_dim(func, space.dim)
     stops = Stops.read(space.dim, max_evals, target, None, tol)
-    settings = read_settings(space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init)
     constraints = read_constraints(constraints, space.dim, equality_tol)
+    settings = read_settings(
+        space,
+        stops,
+        method=method,
+        pop_size=pop_size,
+        rng=rng,
+        x0=x0,
+        init=init,
+        is_constrained=bool(constraints),
+        func=func,
+    )
     family = Family(func, args, vectorized, constraints, settings, each, all_bounds, all_starts, all_x0, targets)
     family.check()
     return solve_family(family, read_workers(workers), progress)

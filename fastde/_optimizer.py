@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from fastde._checks import naming_keywords
+from fastde._checks import naming_keywords, number, real_array
 from fastde.engine.checkpoints import resuming
-from fastde.engine.objectives.evaluator import as_values
+from fastde.engine.objectives.constraints import EQUALITY_TOL, Constraint, read_limits, violation_of
+from fastde.engine.objectives.evaluator import Findings, as_values
 from fastde.engine.run import Run
 from fastde.engine.settings import Settings, Stops, read_points, read_settings
 from fastde.engine.space import Space
@@ -28,6 +29,19 @@ def _read_results(count: int, values: Any, violations: Any) -> tuple[np.ndarray,
                 f"a violation is 0 for a feasible point and positive otherwise, not {np.nanmin(violations)}"
             )
     return values, violations
+
+
+def _read_limits(limits: Any, tolerance: float) -> Constraint:
+    if not isinstance(limits, tuple | list) or len(limits) != 2:
+        raise TypeError(f"limits must be (lowers, uppers) for the constraints' values, not {limits!r}")
+    return Constraint(read_limits(limits[0], limits[1], tolerance))
+
+
+def _violations(constraint: Constraint, levels: Any, count: int) -> list[float]:
+    table = real_array("constraints", levels)
+    if table.ndim not in (1, 2) or len(table) != count or not table.size:
+        raise ValueError(f"constraints must have a row for each of the {count} points, not shape {table.shape}")
+    return [violation_of([constraint], [constraint.read_levels(row)]) for row in table]
 
 
 def _seeded(settings: Settings, known: Any) -> Settings:
@@ -58,7 +72,8 @@ class Optimizer:
     2000
 
     The arguments are those of `minimize`, and `known`: `(points, values)` or `(points, values, violations)`
-    that were evaluated earlier. The best of them join the first population and cost nothing.
+    that were evaluated earlier. The best of them join the first population and cost nothing. `limits` is
+    `(lowers, uppers)` for the values of constraints that you will tell.
     """
 
     @naming_keywords
@@ -79,17 +94,30 @@ class Optimizer:
         integrality: ArrayLike | None = None,
         known: tuple[ArrayLike, ...] | None = None,
         groups: Iterable[Iterable[int]] | None = None,
+        limits: tuple[ArrayLike, ArrayLike] | None = None,
+        equality_tol: float = EQUALITY_TOL,
     ) -> None:
         space = Space.read(bounds, init_bounds, integrality)
         stops = Stops.read(space.dim, max_evals, target, max_time, tol)
         settings = read_settings(
-            space, stops, method=method, pop_size=pop_size, rng=rng, x0=x0, init=init, groups=groups
+            space,
+            stops,
+            method=method,
+            pop_size=pop_size,
+            rng=rng,
+            x0=x0,
+            init=init,
+            groups=groups,
+            is_constrained=limits is not None,
         )
+        self._constraint = None if limits is None else _read_limits(limits, number("equality_tol", equality_tol, 0))
         self._adopt(Run.begin(settings if known is None else _seeded(settings, known)), asked=0)
 
     def _adopt(self, run: Run, asked: int) -> None:
         """`asked` points are still out. They stay the batch to tell, even if a raised budget now allows more."""
         self._run = run
+        if run.vectors is not None and self._constraint is not None:
+            run.vectors.constraints = [self._constraint]
         self._may_tell, self._must_tell = 0 < asked <= run.course.wanted and not run.course.stop, False
         if self._may_tell:
             run.keep_asked(asked)
@@ -115,23 +143,35 @@ class Optimizer:
         self._may_tell = self._must_tell = True
         return points
 
-    def tell(self, values: ArrayLike, violations: ArrayLike | None = None) -> None:
+    def tell(
+        self, values: ArrayLike, violations: ArrayLike | None = None, *, constraints: ArrayLike | None = None
+    ) -> None:
         """Give the values of the points last asked for, in their order.
 
         `violations` are 0 for feasible points and otherwise say how far off they are; such a point's value is
-        ignored. Give NaN for an evaluation that failed.
+        ignored. Give NaN for an evaluation that failed. An optimizer that has `limits` takes `constraints` instead:
+        a row of the constraints' values for each point.
         """
         if not self._may_tell:
             raise RuntimeError("tell needs points: call ask first")
-        results = _read_results(self._run.course.wanted, values, violations)
-        self._run.tell(*results)
+        run, (known, excesses) = self._run, _read_results(self._run.course.wanted, values, violations)
+        if (constraints is None) != (self._constraint is None) or not (constraints is None or violations is None):
+            raise ValueError("tell takes constraints, in place of violations, if and only if the Optimizer has limits")
+        if self._constraint is not None:
+            run.take(Findings(known.tolist(), _violations(self._constraint, constraints, len(known))))
+        elif run.vectors is not None:
+            run.take(Findings(known.tolist(), [] if excesses is None else excesses.tolist()))
+        else:
+            run.tell(known, excesses)
         self._run.check_clock()
         self._may_tell = self._must_tell = False
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a checkpoint, atomically. It may be done between `ask` and `tell`."""
         asked = self._run.course.wanted if self._may_tell else 0
-        resuming.save(resuming.read_path("path", path), self._run, asked=asked)
+        own = self._constraint and self._constraint.limits
+        limits = {"limits": [list(map(float.hex, side.tolist())) for side in (own.lower, own.upper)]} if own else {}
+        resuming.save(resuming.read_path("path", path), self._run, asked=asked, **limits)
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, max_evals: int | None = None, method: Variant | None = None) -> Self:
@@ -145,6 +185,7 @@ class Optimizer:
         if max_evals is not None:
             stops = Stops.read(stored.settings.space.dim, max_evals, stops.target, stops.max_time, stops.tol)
         optimizer = cls.__new__(cls)
+        optimizer._constraint = None if stored.limits is None else Constraint(stored.limits)
         optimizer._adopt(stored.resume(stops), stored.asked)
         return optimizer
 

@@ -24,6 +24,7 @@ from fastde.variants.blocks import (
 from fastde.variants.compiled import CompiledBlock, CompiledControl
 from fastde.variants.controls import EPSDE, JADE, JDE, SHADE, Dither, Fixed, Pairs, SaDE, SuccessRate
 from fastde.variants.cooperation import Cooperation
+from fastde.variants.linearizing import ConstraintRepair
 from fastde.variants.modifiers import CDI, Auxiliary, Cellular, Directed, NeighbourDirections, StepPool
 from fastde.variants.notation import F, J, K, Mutation, Strategy
 from fastde.variants.operators import FittestBase, Jumping, Shrinking, TopCrossover, TwoPools
@@ -41,6 +42,7 @@ __all__ = [
     "Cellular",
     "CompiledBlock",
     "CompiledControl",
+    "ConstraintRepair",
     "Cooperation",
     "CoordinateScan",
     "Directed",

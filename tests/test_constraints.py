@@ -202,7 +202,7 @@ def test_a_nan_constraint_is_not_met():
 @pytest.mark.parametrize(
     ("constraint", "error", "words"),
     [
-        ({"type": "ineq", "fun": sphere}, TypeError, "NonlinearConstraint"),
+        ("x > 0", TypeError, "NonlinearConstraint"),
         (LinearConstraint([1, 1], 0, 1), ValueError, "2 columns"),
         (NonlinearConstraint(sphere, 2, 1), ValueError, "reversed"),
         (NonlinearConstraint(plane_and_side, [0, 0, 0], 1), ValueError, "one value for each"),

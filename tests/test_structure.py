@@ -15,7 +15,7 @@ LAYERS = [
     ["__main__"],
     ["cli"],
     ["__init__"],
-    ["studies"],
+    ["studies", "fitting"],
     ["_minimize", "_minimize_many", "_optimizer", "compat", "parts"],
     ["engine"],
     ["variants"],

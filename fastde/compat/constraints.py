@@ -11,9 +11,9 @@ WRONG_SHAPE = "An array returned from a Constraint has the wrong shape"
 
 
 class _WithScipyErrors(Constraint):
-    def add_excess(self, returned: Any, violation: float) -> float:
+    def read_levels(self, returned: Any) -> np.ndarray:
         try:
-            return super().add_excess(returned, violation)
+            return super().read_levels(returned)
         except ValueError as error:
             raise RuntimeError(f"{WRONG_SHAPE}: {error}") from None
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from fastde._messages import warn
 from fastde.compat.constraints import WRONG_SHAPE
+from fastde.engine.objectives.constraints import violation_of
 from fastde.engine.objectives.evaluator import Evaluator, as_value, as_values
 
 _ROUNDING = 1e-9  # an imaginary part this small beside the real one is no news
@@ -100,15 +101,14 @@ class ByColumns(Evaluator):
                 f"(len(x), S): {error}"
             ) from None
 
-    def violations(self, points: np.ndarray, deadline: float = math.inf) -> np.ndarray:
-        totals = np.zeros(len(points))
-        for constraint in self.constraints:
-            if constraint.function is None:
-                rows, add = points, constraint.add_violation
-            else:
-                rows, add = _by_point(constraint.function(points.T.copy()), len(points)), constraint.add_excess  # type: ignore[assignment]
-            totals[:] = list(map(add, rows, totals))
-        return totals
+    def violations(self, points: np.ndarray, deadline: float = math.inf) -> list[float]:
+        columns = [
+            map(item.levels, points)
+            if item.function is None
+            else map(item.read_levels, _by_point(item.function(points.T.copy()), len(points)))
+            for item in self.constraints
+        ]
+        return [violation_of(self.constraints, levels) for _, *levels in zip(points, *columns, strict=True)]
 
 
 def _by_point(returned: Any, count: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """One run's state, and the two steps by which anything outside the compiled loop moves it on."""
 
+import itertools
 import math
 import time
 from typing import Any
@@ -12,9 +13,11 @@ from fastde.engine.objectives.evaluator import Findings
 from fastde.engine.result import Status, report
 from fastde.engine.settings import NO_LIMIT, Settings
 from fastde.engine.start import open_first_batch
+from fastde.engine.vectors import VectorStore
 from fastde.engine.workspace import Workspace
 from fastde.kernels.running import loop, stopping
 from fastde.kernels.running.evaluation import write_noise_keys
+from fastde.kernels.searches import portfolio
 from fastde.kernels.searches.epochs import Epochs
 from fastde.kernels.state import Memory
 from fastde.variants.cooperation import known_groups
@@ -37,6 +40,7 @@ class Run:
         state.seed, _, state.noise_seed = settings.seeds
         state.epoch_budget = stops.horizon(state.dim)
         self.epochs: Epochs | None = self.program.assembly.shared.get("epochs")
+        self.vectors = VectorStore(self.program.assembly) if "vectors" in self.program.assembly.shared else None
         course.max_evals = stops.max_evals or NO_LIMIT
         course.max_generations = NO_LIMIT if stops.max_generations is None else stops.max_generations
         course.deadline = math.inf
@@ -58,6 +62,8 @@ class Run:
 
     def recycle(self) -> None:
         """Leave the memory to a later run. This one must not be used again."""
+        if self.vectors is not None:
+            self.vectors.clear()
         self._workspace.give_back()
         del self._workspace, self.program, self.state, self.course
 
@@ -82,6 +88,10 @@ class Run:
         elif stops.value_spread is not None:
             relative, absolute = stops.value_spread
             rule, own = stopping.values_agree, stopping.Spread(relative=relative, absolute=absolute, **shared)  # type: ignore[assignment]
+        elif stops.when_confirmed and "portfolio" in self.program.assembly.shared:
+            confirming = self.program.assembly.shared["portfolio"]
+            course.convergence_rule, course.convergence_record = link(portfolio.is_confirmed, confirming, types.int64)
+            return None
         else:
             return None
         course.convergence_rule, course.convergence_record = link(rule, own, types.int64)
@@ -127,6 +137,10 @@ class Run:
 
     def take(self, found: Findings) -> None:
         first = self.state.cursor
+        if self.vectors is not None:
+            results = zip(itertools.count(), found.values, found.violations or itertools.repeat(0.0))
+            for n, value, violation in (*results, *found.later):
+                self.vectors.note(first + n - self.state.batch_start, value, violation)
         self.tell(np.array(found.values), np.array(found.violations) if found.violations else None)
         for n, value, violation in found.later:
             loop.note_result(self.state, first + n, value, violation)

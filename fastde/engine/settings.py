@@ -10,15 +10,20 @@ import numba
 import numpy as np
 
 from fastde._checks import choice, number, real_array, whole_number
+from fastde.engine.objectives.residuals import SumOfSquares
 from fastde.engine.space import Space
 from fastde.variants.cooperation import evolved_dim, with_groups
+from fastde.variants.linearizing import MOST_LINEARIZED, GaussNewton
 from fastde.variants.names import variant
 from fastde.variants.operators import Shrinking
+from fastde.variants.portfolio import with_vectors
+from fastde.variants.recipes import auto_under_constraints
 from fastde.variants.searches import Restarts
 from fastde.variants.variant import INITS, Variant
 
 EVALS_PER_VARIABLE = 10_000
 NO_LIMIT = 2**62
+_FIT_TOL = 1e-9  # for a method that has no descents whose agreement could end a fit
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Stops:
     target: float | None = None
     max_time: float | None = None
     tol: float | None = None
+    when_confirmed: bool = False  # several descents have found the same best value
     # SciPy's rules:
     max_generations: int | None = None
     value_spread: tuple[float, float] | None = None  # relative and absolute
@@ -128,7 +134,17 @@ def size_around(method: Variant, rows: int, usual: int) -> int:
 
 
 def read_settings(
-    space: Space, stops: Stops, *, method: Any, pop_size: Any, rng: Any, x0: Any, init: Any, groups: Any = None
+    space: Space,
+    stops: Stops,
+    *,
+    method: Any,
+    pop_size: Any,
+    rng: Any,
+    x0: Any,
+    init: Any,
+    groups: Any = None,
+    is_constrained: bool = False,
+    func: Any = None,
 ) -> Settings:
     if numba.config.DISABLE_JIT:
         raise RuntimeError(
@@ -136,6 +152,13 @@ def read_settings(
             "To debug an @njit objective as plain Python, pass its `py_func`."
         )
     resolved = variant(method) if groups is None else with_groups(variant(method), groups)
+    if is_constrained and resolved == variant("auto") and space.dim <= MOST_LINEARIZED:
+        resolved = dataclasses.replace(auto_under_constraints(), name=resolved.name)
+    if is_constrained or isinstance(func, SumOfSquares):
+        resolved = with_vectors(resolved, space.dim, fits=isinstance(func, SumOfSquares))
+    if isinstance(func, SumOfSquares) and func.stops_itself and stops.tol is None:
+        rule: dict[str, Any] = {"when_confirmed": True} if resolved.has(GaussNewton) else {"tol": _FIT_TOL}
+        stops = dataclasses.replace(stops, **rule)
     if stops.max_evals is None and resolved.has(Shrinking) and not resolved.restarts:
         # Its schedule needs an end, after which the remaining time would go to four individuals.
         resolved = dataclasses.replace(resolved, parts=(*resolved.parts, Restarts()))

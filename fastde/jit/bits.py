@@ -153,3 +153,9 @@ def lowest_bit(typing: Any, word: Any) -> Any:
 def float_bits(typing: Any, number: Any) -> Any:
     """The IEEE 754 bits of a float."""
     return types.int64(types.float64), lambda _, builder, __, args: builder.bitcast(args[0], _INT64)
+
+
+@intrinsic
+def bits_float(typing: Any, bits: Any) -> Any:
+    """The float with these bits."""
+    return types.float64(types.int64), lambda _, builder, __, args: builder.bitcast(args[0], ir.DoubleType())

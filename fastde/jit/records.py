@@ -10,7 +10,8 @@ Declare one with the field types below:
 
     Archive(rate=0.5, values=Zeros(100))
 
-Arrays start on a cache line of the record's `block`. Their contents can be changed later, their shapes cannot.
+Arrays start on a cache line of the record's `block`. Their contents can be changed later. To change a shape,
+`attach` another array between two calls of kernels.
 A field whose type is another record refers to that one, which must be given to the constructor.
 """
 
@@ -136,6 +137,12 @@ class Record:
                 setattr(self, name, value)
             if fields[name].target:
                 self._ints[fields[name].word] = value.address
+
+    def attach(self, name: str, array: np.ndarray) -> None:
+        """Have a field be this contiguous array, which lies outside the block."""
+        for word, number in enumerate((array.ctypes.data, *array.shape), self.fields[name].word):
+            self._ints[word] = number
+        self.__dict__[name] = array
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), {name: getattr(self, name) for name in self.fields})

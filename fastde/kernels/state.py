@@ -89,6 +89,7 @@ class State(Memory):
     mates: Ints  # the crossover's other parent
 
     # What became of each trial.
+    keeps_losers: int  # a stage reads the trials that lost
     crossed: Ints  # coordinates taken from the mutant
     outcomes: Ints
     replaced: Ints

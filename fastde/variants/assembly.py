@@ -45,6 +45,7 @@ class Moment(enum.IntEnum):
     # Once in each generation:
     LEARN = enum.auto()
     ARCHIVE = enum.auto()
+    REPAIR = enum.auto()
     JUMP = enum.auto()
     SHRINK = enum.auto()
     CHECK = enum.auto()

@@ -10,6 +10,7 @@ from typing import Any
 from fastde._messages import unknown
 from fastde.variants import controls, modifiers
 from fastde.variants.cooperation import Cooperation
+from fastde.variants.linearizing import ConstraintRepair
 from fastde.variants.notation import Mutation, Strategy
 from fastde.variants.operators import Jumping
 from fastde.variants.parsing import parse_mutation, parse_name
@@ -24,6 +25,7 @@ MODIFIERS: dict[str, type[Part]] = {
     "ndi": modifiers.NeighbourDirections,
     "dm": modifiers.StepPool,
     "cc": Cooperation,
+    "repair": ConstraintRepair,
 }
 _CONTROLS: dict[str, type[controls.Control]] = {
     "fixed": controls.Fixed,

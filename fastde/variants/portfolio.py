@@ -1,5 +1,6 @@
 """The part that makes `auto` a hybrid."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -8,11 +9,13 @@ import numpy as np
 from fastde.jit.lanes import padded
 from fastde.jit.records import Zeros
 from fastde.kernels.cooperation import director, grouping
+from fastde.kernels.linearizing import gauss_newton
 from fastde.kernels.searches import descent, epochs, portfolio, scan
 from fastde.kernels.searches.turns import Turn
 from fastde.kernels.state import UNRANKED
 from fastde.variants.assembly import Assembly
 from fastde.variants.cooperation import Cooperation, new_grouping, new_ledger
+from fastde.variants.linearizing import MOST_LINEARIZED, GaussNewton, new_search
 from fastde.variants.searches import CoordinateScan, QuasiNewton, Restarts, new_descent, new_scan
 from fastde.variants.turns import block_searches, install_turns, new_turn
 from fastde.variants.variant import Part, Variant
@@ -36,6 +39,19 @@ _PLAYERS = {  # in the order of the kernel's numbers
     "evolution": _Player(0.25, budget_exponent=0.3, dim_exponent=0.7, delay=200),
     "hops": _Player(0.1, delay=10),
     "scans": _Player(0.06),
+    "jumps": _Player(0.0),
+}
+# Descents that see the constraints' values, or a fit's residuals, are worth far more.
+_UNDER_CONSTRAINTS = _PLAYERS | {
+    "descents": _Player(0.5, budget_exponent=-0.3, needs_reals=True),
+    "clouds": _Player(0.1, delay=100),
+    "hops": _Player(0.05, delay=50),
+    "scans": _Player(0.03, delay=10),
+    "jumps": _Player(0.3, delay=20, needs_reals=True),
+}
+_IN_FITS = _UNDER_CONSTRAINTS | {
+    "small descents": _Player(0.5, budget_exponent=-0.3, needs_reals=True),
+    "evolution": _Player(0.1, budget_exponent=0.3, dim_exponent=0.7, delay=200),
 }
 
 
@@ -73,18 +89,20 @@ class Portfolio(Part):
     """
 
     without: tuple[str, ...] = ()
-    players: ClassVar[tuple[str, ...]] = tuple(_PLAYERS)
+    players: ClassVar[tuple[str, ...]] = tuple(_PLAYERS)[:-1]  # the last serves constraints and fits alone
     restarts = directs_groups = True
 
     def __post_init__(self) -> None:
         names = (self.without,) if isinstance(self.without, str) else tuple(self.without)
-        if not set(names) < set(_PLAYERS):
-            raise ValueError(f"without must name some, but not all, of {', '.join(map(repr, _PLAYERS))}; got {names!r}")
+        if not set(names) < set(self.players):
+            raise ValueError(
+                f"without must name some, but not all, of {', '.join(map(repr, self.players))}; got {names!r}"
+            )
         self._settle(without=names)
 
-    def _weights(self, count: int, has_reals: bool) -> np.ndarray:
+    def _weights(self, players: dict[str, _Player], count: int, has_reals: bool) -> np.ndarray:
         weights = np.zeros(len(_PLAYERS))
-        for number, (name, player) in enumerate(_PLAYERS.items()):
+        for number, (name, player) in enumerate(players.items()):
             if name not in self.without and (has_reals or not player.needs_reals):
                 weights[number] = player.weight * (count / 10) ** player.dim_exponent
         weights[portfolio.EVOLUTION] += not weights.any()
@@ -105,19 +123,34 @@ class Portfolio(Part):
             return
         turn = new_turn(assembly)
         assembly.first_size = max(assembly.variant.least_size, 6 if assembly.dim < 5 else 8)
-        if has_groups or assembly.dim > epochs.MANY_VARIABLES:
+        linear = next((part for part in assembly.variant.parts if isinstance(part, GaussNewton)), None)
+        if has_groups or assembly.dim > (MOST_LINEARIZED if linear else epochs.MANY_VARIABLES):
             _direct_blocks(assembly, turn)
             return
         count = max(1, turn.count)
-        weights = self._weights(count, turn.reals > 0)
+        players = _PLAYERS if not (linear and turn.reals) else _IN_FITS if linear.fits else _UNDER_CONSTRAINTS
+        weights = self._weights(players, count, turn.reals > 0)
         own = portfolio.Portfolio(
             turn=turn,
             count=count,
+            polishes_all=linear is not None,
+            least_start=np.inf,
             weights=weights,
-            exponents=np.array([player.budget_exponent for player in _PLAYERS.values()]),
-            delays=np.array([player.delay * count for player in _PLAYERS.values()], float),
+            exponents=np.array([player.budget_exponent for player in players.values()]),
+            delays=np.array([player.delay * count for player in players.values()], float),
             phase=portfolio.SAMPLING if weights[portfolio.DESCENTS] else portfolio.POLISHING,
             bests=np.full(portfolio.PLAYERS, UNRANKED),
             **dict.fromkeys(("turns", "spent", "credits"), Zeros(portfolio.PLAYERS)),
         )
-        install_turns(assembly, turn, (portfolio.direct, own), block_searches(assembly, turn, assembly.dim))
+        searches = block_searches(assembly, turn, assembly.dim)
+        if linear:
+            searches[0] = gauss_newton.search_gauss_newton, new_search(assembly, turn)
+        assembly.shared["portfolio"] = own
+        install_turns(assembly, turn, (portfolio.direct, own), searches)
+
+
+def with_vectors(variant: Variant, dim: int, *, fits: bool) -> Variant:
+    """The variant for a problem that has constraints, or is a fit."""
+    if not variant.has(Portfolio) or variant.has(Cooperation) or variant.has(GaussNewton) or dim > MOST_LINEARIZED:
+        return variant
+    return dataclasses.replace(variant, parts=(*variant.parts, GaussNewton(fits)))

@@ -1,6 +1,7 @@
 """The named algorithms. A recipe's keyword arguments are options that its name accepts."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 
 from fastde._checks import choice, whole_number
@@ -230,3 +231,10 @@ def lsrtde() -> Variant:
 def auto() -> Variant:
     parts = Elite(), Shrinking(last=8), Portfolio()
     return dataclasses.replace(lsrtde(), pop_size=FromBudget(1.2), parts=parts)
+
+
+@functools.cache
+def auto_under_constraints() -> Variant:
+    """L-SRTDE contracts too soon where most trials are infeasible, so L-SHADE takes its place."""
+    host = lshade()
+    return dataclasses.replace(host, pop_size=FromBudget(1.2), parts=(*host.parts, Portfolio()))

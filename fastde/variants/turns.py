@@ -17,8 +17,8 @@ from fastde.variants.searches import shared_epochs
 Search = tuple[Callable[..., Any], Memory]
 
 
-def new_turn(assembly: Assembly) -> Turn:
-    shared = shared_epochs(assembly)
+def new_turn(assembly: Assembly, own_epochs: epochs.Epochs | None = None) -> Turn:
+    shared = own_epochs or shared_epochs(assembly)
     shared.anchor, shared.least_size = assembly.reserve_slots(1), max(8, assembly.variant.least_size)
     free = np.flatnonzero(assembly.is_free)
     is_integer = assembly.integral[free]

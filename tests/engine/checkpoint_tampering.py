@@ -24,6 +24,7 @@ STAGES = {
         "search_lines",
     },
     "jade+cc": {"find_groups", "restart"},
+    "auto+repair": {"search_gauss_newton"},
     RESTARTING: {"descend", "scan", "restart"},
 }
 METHODS = [
@@ -72,24 +73,36 @@ def wrong_headers(node):
         yield changed
 
 
+def start(method):
+    limits = {"limits": ([-np.inf, 2], [1, 2])} if "+repair" in str(method) else {}
+    return fastde.Optimizer(BOX, method=method, pop_size=12, max_evals=BUDGET, rng=1, **limits)
+
+
+def advance(optimizer):
+    points = optimizer.ask()
+    levels = {"constraints": np.column_stack([points[:, 0], (points**2).sum(axis=1)])} if optimizer._constraint else {}
+    optimizer.tell(cost(points), **levels)
+    return points
+
+
 def breaks(method):
     """After how many batches to save: at the start, in the evolution, and in each other stage that takes in a batch."""
     found = {"start": 0, "evolution": 5}
-    optimizer = fastde.Optimizer(BOX, method=method, pop_size=12, max_evals=BUDGET, rng=1)
+    optimizer = start(method)
     for batches in range(BUDGET if method in STAGES else 0):
         if optimizer.done:
             break
         run = optimizer._run
         found.setdefault(run.program.steps[run.state.step].stage.__name__, batches)
-        optimizer.tell(cost(optimizer.ask()))
+        advance(optimizer)
     assert STAGES.get(method, set()) <= set(found)
     return sorted(set(found.values()))
 
 
 def edits(method, batches, path):
-    optimizer = fastde.Optimizer(BOX, method=method, pop_size=12, max_evals=BUDGET, rng=1)
+    optimizer = start(method)
     for _ in range(batches):
-        optimizer.tell(cost(optimizer.ask()))
+        advance(optimizer)
     optimizer.save(path)
     header, arrays = container.read(path)
     rng = np.random.default_rng([batches, METHODS.index(method)])
@@ -97,7 +110,9 @@ def edits(method, batches, path):
         is_in_every_file = key.startswith(("State", "Course")) or "." not in key
         share = (0.25 if batches else 0.08) if is_in_every_file else 1.0
         for wrong in wrong_arrays(array, rng):
-            if rng.random() < share * (0.4 if "+cc" in str(method) else 1.0):  # those have many stages and fields
+            if rng.random() < share * (
+                0.4 if method in ("auto+cc", "jade+cc", "auto+repair") else 1.0
+            ):  # those have many stages and fields
                 yield f"{key} = {wrong.ravel()[:4]}", header, {**arrays, key: wrong}
     if method == "jade+cdi+aux" and batches:
         for wrong in wrong_headers(header):
@@ -129,9 +144,8 @@ def runs_on(path):
         return False
     evaluated, bounds = 0, optimizer._run.settings.space.bounds
     while evaluated < 48 and not optimizer.done:
-        points = optimizer.ask()
+        points = advance(optimizer)
         assert ((bounds[0] <= points) & (points <= bounds[1])).all()
-        optimizer.tell(cost(points))
         evaluated += len(points)
     assert optimizer.result.x.shape == (3,)
     return True

@@ -12,7 +12,7 @@ import numpy as np
 import fastde
 
 BOX = [(-5.0, 5.0)] * 3
-MODIFIERS = ["", "+cdi", "+cell", "+dir", "+aux", "+ndi", "+dm", "+cc"]
+MODIFIERS = ["", "+cdi", "+cell", "+dir", "+aux", "+ndi", "+dm", "+cc", "+repair"]
 
 
 def bowl(x):

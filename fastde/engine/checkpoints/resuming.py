@@ -14,7 +14,9 @@ from fastde._checks import whole_number
 from fastde._messages import warn
 from fastde.engine.checkpoints import container, snapshot, version_1
 from fastde.engine.checkpoints.container import refusal
+from fastde.engine.objectives.constraints import read_limits
 from fastde.engine.objectives.evaluator import Evaluator, Findings
+from fastde.engine.objectives.residuals import Residuals
 from fastde.engine.run import Run
 from fastde.engine.settings import Settings, Stops
 from fastde.jit.fingerprint import fingerprint, fingerprints
@@ -59,6 +61,8 @@ class Stored:
             self.settings = snapshot.stored_settings(self.header, self.arrays, variant)
             self.identity = dict(self.header.get("identity", {}))
             self.asked = whole_number("asked", self.header.get("asked", 0), 0)
+            sides = [list(map(float.fromhex, side)) for side in self.header.get("limits", ())]
+            self.limits = read_limits(sides[0], sides[1], 0.0) if sides else None  # an Optimizer's, already widened
 
     def refuse(self, cause: str) -> None:
         raise refusal(self.path, cause)
@@ -124,6 +128,10 @@ class Checkpoint:
         identity["constraints"] = fingerprint([constraint.limits for constraint in evaluator.constraints])
         for n, constraint in enumerate(evaluator.constraints):
             identity |= fingerprints(f"constraints[{n}]", constraint.function)
+            if constraint.args:
+                identity |= fingerprints(f"constraints[{n}].args", constraint.args)
+        if isinstance(evaluator, Residuals):
+            identity["loss"] = fingerprint(evaluator.loss)
         return dict(identity)
 
     def open(self, *, by_name: bool, fixes_size: bool, fixes_seed: bool) -> Run:

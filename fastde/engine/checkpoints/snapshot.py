@@ -115,6 +115,7 @@ def _ready_points_fit(run: Run) -> bool:
     if run.course.history_length:
         least, most = {
             Moment.JUMP: (state.size, state.size),
+            Moment.REPAIR: (1, len(state.targets)),
             Moment.CLOSING: (1, len(state.targets)),
             Moment.RESTART: (run.settings.variant.least_size, state.capacity),
         }.get(moment, (1, 0))
@@ -122,7 +123,7 @@ def _ready_points_fit(run: Run) -> bool:
     else:
         fits = state.step == state.batch_start == 0
         fits &= count == state.size * (1 + (run.settings.start.rule == "opposition"))
-    fits &= state.first == state.last == 0 or moment == Moment.JUMP
+    fits &= state.first == state.last == 0 or moment in (Moment.JUMP, Moment.REPAIR)
     return fits and _are_inside(state, np.arange(state.batch_start, state.batch_stop))
 
 
@@ -166,6 +167,15 @@ def _check_population(run: Run) -> None:
 def restore(header: dict[str, Any], arrays: Arrays, stored: Settings, stops: Stops) -> Run:
     """The stored run, ready to go on under the rules `stops`. Raises ValueError or KeyError if it is unsound."""
     run = Run(dataclasses.replace(stored, stops=stops))
+    if run.vectors is not None:
+        lengths = (
+            len(arrays["Vectors1.starts"]),
+            arrays["Vectors1.levels"].shape[1],
+            arrays["Vectors1.residuals"].shape[1],
+        )
+        if {len(arrays["Vectors1.levels"]), len(arrays["Vectors1.residuals"])} != {run.state.dim + 1}:
+            raise ValueError("its vectors have the wrong shape")  # before any memory is taken for them
+        run.vectors.resize(*lengths)
     _fill(run, arrays)
     run.state.step = _step_names(run).index(header["next_stage"]) if run.course.history_length else 0
     _check_population(run)

@@ -13,6 +13,7 @@ from fastde.engine.drive import run_to_end
 from fastde.engine.failures import add_note
 from fastde.engine.many.family import Family
 from fastde.engine.objectives.evaluator import Evaluator
+from fastde.engine.objectives.residuals import SumOfSquares, new_evaluator
 from fastde.engine.result import Status
 from fastde.engine.routes.choice import choose_route, link_all
 from fastde.engine.routes.compiled import CompiledRoute
@@ -39,7 +40,7 @@ def blank_results(count: int, dim: int) -> OptimizeResult:
 
 def evaluator_of(family: Family, row: int) -> Evaluator:
     args = (*(item[row] for item in family.each), *family.args)
-    return Evaluator(family.func, args, family.vectorized, family.constraints)
+    return new_evaluator(family.func, args, family.vectorized, family.constraints)
 
 
 def _joint_evaluator(family: Family) -> Evaluator | None:
@@ -48,10 +49,12 @@ def _joint_evaluator(family: Family) -> Evaluator | None:
     is_regular = all(type(item) in (np.ndarray, np.memmap) and item.dtype.kind in "biufc" for item in family.each)
     if not is_regular or family.vectorized or start.points is not None or start.rule not in ("uniform", "opposition"):
         return None
-    if family.each and not is_compiled(family.func):
+    if family.each and not is_compiled(family.func.func if isinstance(family.func, SumOfSquares) else family.func):
+        return None
+    if any(constraint.jac is not None for constraint in family.constraints):
         return None
     tables = tuple(np.ascontiguousarray(item) for item in family.each)
-    return Evaluator(family.func, (*tables, *family.args), False, family.constraints, len(tables))
+    return new_evaluator(family.func, (*tables, *family.args), False, family.constraints, len(tables))
 
 
 def _blanks(run: Run) -> many.Blanks:
@@ -117,10 +120,23 @@ def _collect(family: Family, own: many.Problems, results: OptimizeResult) -> Non
     )
 
 
+def _describe_vectors(family: Family, run: Run) -> None:
+    """Their lengths must be known before the compiled loop starts."""
+    if run.vectors is None:
+        return
+    space, run.vectors.constraints = run.settings.space, family.constraints
+    if family.constraints:
+        x = space.presented(0.5 * run.state.start_lower[: space.dim] + 0.5 * run.state.start_upper[: space.dim])
+        run.vectors.describe_levels([len(constraint.levels(x)) for constraint in family.constraints])
+    if isinstance(family.func, SumOfSquares):
+        run.vectors.describe_residuals(family.func.count)
+
+
 def _solve_together(
     family: Family, rows: np.ndarray, evaluator: Evaluator, results: OptimizeResult, watch: Watch
 ) -> None:
     run = Run(dataclasses.replace(family.settings_of(rows[0]), seeds=family.settings.seeds))
+    _describe_vectors(family, run)
     route, blanks = CompiledRoute(run, *link_all(evaluator, run.state.dim)), _blanks(run)  # type: ignore[arg-type]
     own = _problems(family, rows, evaluator.row_address)
     try:

@@ -10,17 +10,34 @@ from numba import types
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from fastde._checks import number, real_array
+from fastde._checks import choice, number, real_array
 from fastde.engine.objectives.kinds import Linked, guarded, is_real
+from fastde.jit.bits import bits_float
 from fastde.jit.calls import VECTOR, record_at
 from fastde.jit.compile import adapter
 from fastde.jit.foreign import Call, Shape, opener
 from fastde.jit.linking import address_of, is_compiled
 from fastde.jit.records import Floats, Record
-from fastde.kernels.running.constraints import Limits, Linear, add_excess, add_linear_excess, excess, linear_violation
+from fastde.kernels.running.constraints import Limits, Linear, add_excess, excess, linear_levels, linear_violation
 
 EQUALITY_TOL = 1e-4  # that of the CEC competitions
 _WRONG_COUNT = "a constraint must return one value for each pair of its limits lb and ub"
+CHANGED_COUNT = "a constraint must return the same number of values at every point"
+
+
+class Violation(float):
+    """A point's violation, which remembers each constraint's values."""
+
+    levels: list[np.ndarray]
+
+
+def violation_of(constraints: Iterable["Constraint"], levels: list[np.ndarray]) -> Violation:
+    total = 0.0
+    for constraint, values in zip(constraints, levels, strict=True):
+        total = add_excess(values, constraint.limits, total)
+    violation = Violation(total)
+    violation.levels = levels
+    return violation
 
 
 class _Check(Record):
@@ -33,13 +50,17 @@ def _adapter(shape: Shape, gives_one: bool) -> Callable[..., float]:
     call = opener(shape)
 
     @adapter
-    def violation(x: Floats, own: _Check, work: Floats, key: int) -> float:
+    def violation(x: Floats, own: _Check, levels: Floats, so_far: int) -> float:
         returned = call(record_at(own.parcel), (x,))
-        values, limits, total = (returned,) if gives_one else returned, own.limits, work[0]
+        values, limits, total = (returned,) if gives_one else returned, own.limits, bits_float(so_far)
         if limits.lower.size != 1 and limits.lower.size != len(values):
             raise ValueError(_WRONG_COUNT)
+        if levels.size and levels.size != len(values):
+            raise ValueError(CHANGED_COUNT)
         for n in range(len(values)):
             total += excess(float(values[n]), limits, n)
+            if levels.size:
+                levels[n] = values[n]
         return total
 
     return violation
@@ -51,23 +72,45 @@ class Constraint:
 
     limits: Limits
     function: Callable[..., Any] | None = None
+    args: tuple[Any, ...] = ()
+    jac: Callable[..., Any] | None = None
 
-    def add_violation(self, x: np.ndarray, violation: float) -> float:
-        if self.function is None:
-            return add_linear_excess(x, self.limits, violation)  # type: ignore[arg-type]
-        return self.add_excess(self.function(x.copy()), violation)
+    @property
+    def is_linear(self) -> bool:
+        return isinstance(self.limits, Linear)
 
-    def add_excess(self, returned: Any, violation: float) -> float:
+    def levels(self, x: np.ndarray) -> np.ndarray:
+        """Its values at a point."""
+        if self.function is not None:
+            return self.read_levels(self.function(x.copy(), *self.args))
+        levels = np.empty(self.limits.lower.size)
+        linear_levels(x, self.limits, levels)  # type: ignore[arg-type]
+        return levels
+
+    def read_levels(self, returned: Any) -> np.ndarray:
         if returned is None:
             raise TypeError("a constraint's function must return numbers, but it returned None")
         values = np.array(real_array("the result of a constraint's function", returned), order="C").ravel()
         if self.limits.lower.size not in (1, values.size):
             raise ValueError(f"{_WRONG_COUNT}: it has {self.limits.lower.size}, and returned {values.size}")
-        return add_excess(values, self.limits, violation)
+        return values
+
+    def slopes(self, x: np.ndarray, count: int) -> np.ndarray:
+        """Its matrix, or what its `jac` gives, with a row for each of its values."""
+        own: Any = self.limits
+        if self.jac is None:
+            return sparse.csr_array((own.entries, own.columns, own.row_starts), (count, len(x))).toarray()
+        given = self.jac(x.copy(), *self.args)
+        table = real_array("the result of a constraint's jac", given.toarray() if sparse.issparse(given) else given)
+        if table.shape != (count, len(x)) and not (
+            table.ndim < 2 and table.size == count * len(x) and 1 in (count, len(x))
+        ):
+            raise ValueError(f"a constraint's jac must return shape {(count, len(x))}, not {table.shape}")
+        return table.reshape(count, len(x))
 
     @functools.cached_property
     def call(self) -> Call | None:
-        return Call(self.function, "constraint", (VECTOR,)) if is_compiled(self.function) else None
+        return Call(self.function, "constraint", (VECTOR,), self.args) if is_compiled(self.function) else None
 
     def link(self) -> Linked | None:
         """Its compiled form, or None if it needs Python."""
@@ -85,37 +128,58 @@ class Constraint:
         return guarded(self.call, Linked(address, own.address, (self, stage, own)))
 
 
-def _limits(constraint: Any, count: int | None, tolerance: float) -> dict[str, np.ndarray]:
-    sides = [np.atleast_1d(real_array("a constraint's limit", side)).ravel() for side in (constraint.lb, constraint.ub)]
+def _limits(lb: Any, ub: Any, count: int | None, tolerance: float) -> dict[str, np.ndarray]:
+    sides = [np.atleast_1d(real_array("a constraint's limit", side)).ravel() for side in (lb, ub)]
     sizes = {side.size for side in sides} | {1 if count is None else count}
     if len(sizes - {1}) > 1 or 0 in sizes or (count is not None and max(sizes) > count):
         wanted = "of one length" if count is None else f"single numbers or of length {count}"
         raise ValueError(f"a constraint's lb and ub must be {wanted}, not {sides[0].size} and {sides[1].size}")
     lower, upper = (np.broadcast_to(side, max(sizes)) for side in sides)
     if not (lower <= upper).all():
-        raise ValueError(f"a constraint's limits are reversed or NaN: lb = {constraint.lb}, ub = {constraint.ub}")
+        raise ValueError(f"a constraint's limits are reversed or NaN: lb = {lb}, ub = {ub}")
     slack = np.where(lower == upper, tolerance * (1 - 1e-9), 0.0)  # a hair less, so that rounding cannot exceed it
     return {"lower": lower - slack, "upper": upper + slack}
 
 
+def _read_dict(constraint: dict[str, Any], tolerance: float) -> Constraint:
+    if strangers := constraint.keys() - {"type", "fun", "jac", "args"}:
+        raise ValueError(f"a constraint's keys are 'type', 'fun', 'jac' and 'args', not {strangers.pop()!r}")
+    kind = choice("constraint type", str(constraint.get("type")).lower(), ("eq", "ineq"))
+    function, jac, args = constraint.get("fun"), constraint.get("jac"), constraint.get("args", ())
+    if not callable(function):
+        raise TypeError(f"a constraint's 'fun' must be a function, not {function!r}")
+    limits = read_limits(0.0, 0.0 if kind == "eq" else np.inf, tolerance)
+    return Constraint(
+        limits, function, tuple(args) if isinstance(args, tuple | list) else (args,), jac if callable(jac) else None
+    )
+
+
+def read_limits(lb: Any, ub: Any, tolerance: float) -> Limits:
+    return Limits(**_limits(lb, ub, None, tolerance))
+
+
 def _read(constraint: Any, dim: int, tolerance: float) -> Constraint:
+    if isinstance(constraint, dict):
+        return _read_dict(constraint, tolerance)
     if isinstance(constraint, NonlinearConstraint):
         if not callable(constraint.fun):
             raise TypeError(f"a NonlinearConstraint needs a function, not {constraint.fun!r}")
-        return Constraint(Limits(**_limits(constraint, None, tolerance)), constraint.fun)
+        jac = constraint.jac if callable(constraint.jac) else None
+        return Constraint(read_limits(constraint.lb, constraint.ub, tolerance), constraint.fun, jac=jac)
     if isinstance(constraint, Bounds):
         matrix = sparse.eye_array(dim, format="csr")
     elif isinstance(constraint, LinearConstraint):
         matrix = sparse.csr_array(constraint.A, dtype=np.float64)
     else:
         raise TypeError(
-            f"a constraint must be scipy.optimize's LinearConstraint, NonlinearConstraint or Bounds, not {constraint!r}"
+            f"a constraint must be scipy.optimize's LinearConstraint, NonlinearConstraint or Bounds, or a dict, "
+            f"not {constraint!r}"
         )
     if matrix.shape[1] != dim:
         raise ValueError(f"a LinearConstraint's matrix has {matrix.shape[1]} columns, but there are {dim} variables")
     if not np.isfinite(matrix.data).all():
         raise ValueError("a LinearConstraint's matrix holds NaN or infinity")
-    limits = _limits(constraint, matrix.shape[0], tolerance)
+    limits = _limits(constraint.lb, constraint.ub, matrix.shape[0], tolerance)
     return Constraint(Linear(**limits, row_starts=matrix.indptr, columns=matrix.indices, entries=matrix.data))
 
 

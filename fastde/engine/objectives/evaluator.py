@@ -15,7 +15,7 @@ import numpy as np
 from numba import types
 
 from fastde._checks import unmasked
-from fastde.engine.objectives.constraints import Constraint
+from fastde.engine.objectives.constraints import Constraint, violation_of
 from fastde.engine.objectives.kinds import Linked, link_call, link_compiled
 from fastde.jit.calls import VECTOR
 from fastde.jit.foreign import Call
@@ -88,6 +88,7 @@ class Evaluator:
 
     as_value = staticmethod(as_value)
     has_vectorized_constraints = False
+    fits = False  # its function returns residuals
 
     def __post_init__(self) -> None:
         self._calls  # noqa: B018
@@ -136,13 +137,13 @@ class Evaluator:
         return self._call.parcel + 8 if self._call and self.with_rows else 0
 
     def violation(self, x: np.ndarray) -> float:
-        total = 0.0
-        for constraint in self.constraints:
-            total = constraint.add_violation(x, total)
-        return total
+        return violation_of(self.constraints, [constraint.levels(x) for constraint in self.constraints])
 
-    def violations(self, points: np.ndarray, deadline: float = math.inf) -> np.ndarray:
-        return np.array([self.violation(x) for n, x in enumerate(points) if not n or time.monotonic() < deadline])
+    def violations(self, points: np.ndarray, deadline: float = math.inf) -> list[float]:
+        return [self.violation(x) for n, x in enumerate(points) if not n or time.monotonic() < deadline]
+
+    def as_values(self, returned: Any, count: int) -> list[float]:
+        return as_values(returned, count).tolist()
 
     def append_values(
         self, points: np.ndarray, keys: np.ndarray | None, values: list[float], deadline: float = math.inf
@@ -150,7 +151,7 @@ class Evaluator:
         """Add the objective's values one by one, whatever the constraints say."""
         func, args, compiled = self.func, self.args, self.compiled
         if compiled is None and self.vectorized:
-            values.extend(as_values(func(points, *args), len(points)).tolist())
+            values.extend(self.as_values(func(points, *args), len(points)))
             return
         if compiled is not None:
             assert keys is not None
@@ -159,7 +160,7 @@ class Evaluator:
         has_deadline = deadline < math.inf
         for x in points:
             value = func(x, *args) if args else func(x)
-            values.append(value if isinstance(value, float) else self.as_value(value))
+            values.append(value if isinstance(value, float) and not self.fits else self.as_value(value))
             if has_deadline and time.monotonic() >= deadline:
                 return
 
@@ -175,13 +176,14 @@ class Evaluator:
 
     def _find_together(self, points: np.ndarray, keys: np.ndarray | None, deadline: float, found: Findings) -> None:
         violations = self.violations(points, deadline)
-        points, values, feasible_values = points[: len(violations)], np.full(len(violations), math.inf), list[float]()
-        if (feasible := violations == 0.0).any():
-            self.append_values(
-                points[feasible], None if keys is None else keys[: len(points)][feasible], feasible_values
-            )
-            values[feasible] = feasible_values
-        found.values, found.violations = values.tolist(), violations.tolist()
+        points, values, feasible = points[: len(violations)], list[float](), np.array(violations) == 0.0
+        if feasible.any():
+            self.append_values(points[feasible], None if keys is None else keys[: len(points)][feasible], values)
+        known = iter(values)
+        found.values, found.violations = (
+            [next(known) if is_feasible else math.inf for is_feasible in feasible],
+            violations,
+        )
 
     def __call__(self, points: np.ndarray, keys: np.ndarray | None, deadline: float, found: Findings) -> None:
         """Evaluate in this thread. See `Evaluate`."""

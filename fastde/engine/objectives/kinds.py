@@ -23,6 +23,7 @@ class Linked(NamedTuple):
     data: int
     owner: Any
     work_size: int = 0
+    gives_residuals: bool = False
 
 
 def read_objective(
@@ -66,7 +67,8 @@ def guarded(call: Call | None, linked: Linked) -> Linked:
     if call is None or not call.may_call_c:
         return linked
     own = watched_call(linked.function, linked.data)
-    return Linked(address_of(guarded_value, VECTOR, own._numba_type_, VECTOR, types.int64), own.address, (linked, own))
+    address = address_of(guarded_value, VECTOR, own._numba_type_, VECTOR, types.int64)
+    return linked._replace(function=address, data=own.address, owner=(linked, own))
 
 
 def link_call(call: Call) -> Linked | None:

@@ -10,12 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from fastde.engine.drive import KeepingResult, Watcher, asks_to_stop, run_to_end
 from fastde.engine.failures import name_point
-from fastde.engine.objectives.constraints import Constraint
 from fastde.engine.objectives.evaluator import Evaluate, Evaluator, Findings
 from fastde.engine.polish.local_search import LocalSearch, Measured
 from fastde.engine.result import Status, verdict
@@ -40,13 +38,6 @@ class _Over(BaseException):
 
 class _Carried(BaseException):
     """Carries what the user's code raised out through SciPy, so that it cannot pass for SciPy's own failure."""
-
-
-def _levels(constraint: Constraint, x: np.ndarray) -> np.ndarray:
-    if constraint.function is not None:
-        return np.array(constraint.function(x.copy()), np.float64).ravel()
-    own: Any = constraint.limits
-    return sparse.csr_array((own.entries, own.columns, own.row_starts), (len(own.lower), len(x))) @ x
 
 
 class Polish:
@@ -126,7 +117,7 @@ class Polish:
         limits = [np.empty((2, 0))]
         with self._users_turn():
             for item in self.evaluator.constraints:
-                count = len(_levels(item, self._best[0]))
+                count = len(item.levels(self._best[0]))
                 limits.append(np.broadcast_to([item.limits.lower, item.limits.upper], (2, count)))
         bounds = self.space.bounds[:, self.free]
         lower, upper = np.where(self.space.start[0] < self.space.start[1], self.space.start, [[0], [1]])[:, self.free]
@@ -167,7 +158,7 @@ class Polish:
                 found = self._find(points[len(values) :], None if keys is None else keys[len(values) :])
                 values, violations = values + found.values, violations + found.violations
                 self._check_stops()
-            levels = [np.hstack([[], *(_levels(item, x) for item in self.evaluator.constraints)]) for x in points]
+            levels = [np.hstack([[], *(item.levels(x) for item in self.evaluator.constraints)]) for x in points]
         return Measured(np.array(values), np.array(levels), np.array(violations) == 0.0)
 
     def _find(self, points: np.ndarray, keys: np.ndarray | None) -> Findings:

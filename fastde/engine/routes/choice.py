@@ -1,7 +1,7 @@
 """Which route a run takes."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from fastde._messages import warn
@@ -27,6 +27,26 @@ def link_all(evaluator: Evaluator, dim: int) -> tuple[Linked | None, list[Linked
     return evaluator.link(dim), constraints if len(constraints) == len(evaluator.constraints) else None
 
 
+def calls_jac(run: Run, evaluator: Evaluator) -> bool:
+    """Only Python can."""
+    return run.vectors is not None and any(constraint.jac is not None for constraint in evaluator.constraints)
+
+
+def _primed(run: Run, evaluator: Evaluator, route: Route) -> Route:
+    """Kernels cannot allocate, so Python evaluates the first points, until it has seen how long the vectors are."""
+    vectors, python = run.vectors, PythonRoute(run, evaluator, 1)
+    if vectors is None:
+        return route
+
+    @contextmanager
+    def opened() -> Iterator[Callable[[], None]]:
+        run.ask()  # compiles or loads the kernel before the clock starts
+        with route as step:
+            yield lambda: python.step(1) if vectors.lacks_lengths(evaluator) else step()
+
+    return opened()
+
+
 def choose_route(run: Run, evaluator: Evaluator, workers: Any) -> Route:
     variant, is_count = run.settings.variant, isinstance(workers, int)
     if variant.updating == "immediate" and variant.trials_each == 1 and workers != 1:
@@ -37,12 +57,16 @@ def choose_route(run: Run, evaluator: Evaluator, workers: Any) -> Route:
     if is_count and evaluator.needs_turns:
         workers = 1  # its own loops use the cores
     linked, constraints = link_all(evaluator, run.state.dim)
-    if is_count and constraints is not None:
+    if run.vectors is not None:
+        run.vectors.constraints = evaluator.constraints
+    if is_count and constraints is not None and not calls_jac(run, evaluator):
         if linked is not None and workers > 1 and evaluator.has_generator:
             warn(SHARED_GENERATOR)
             workers = 1
         if linked is not None:
-            return (CompiledRoute if workers == 1 else ThreadedRoute)(run, linked, constraints, workers)
-        if variant.updating == "immediate" and workers == 1 and not evaluator.vectorized:
-            return TrialRoute(run, evaluator, constraints)
+            return _primed(
+                run, evaluator, (CompiledRoute if workers == 1 else ThreadedRoute)(run, linked, constraints, workers)
+            )
+        if variant.updating == "immediate" and workers == 1 and not (evaluator.vectorized or evaluator.fits):
+            return _primed(run, evaluator, TrialRoute(run, evaluator, constraints))
     return PythonRoute(run, evaluator, workers)

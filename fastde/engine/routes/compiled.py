@@ -12,6 +12,9 @@ from fastde.jit.lanes import LANES, padded
 from fastde.jit.records import Zeros
 from fastde.kernels.running import loop
 from fastde.kernels.running.evaluation import Objective
+from fastde.kernels.running.vectors import Vectors
+
+_NO_VECTORS = Vectors()
 
 
 class CompiledRoute:
@@ -22,6 +25,8 @@ class CompiledRoute:
         self.objective = Objective(
             function=linked.function,
             data=linked.data,
+            gives_residuals=linked.gives_residuals,
+            vectors=_NO_VECTORS if run.vectors is None else run.vectors.own,
             constraints=[(item.function, item.data) for item in constraints] or Zeros(0, 2),
             arguments=Zeros(threads, padded(run.settings.space.dim)),
             work=Zeros(threads, padded(linked.work_size) + 2 * LANES),

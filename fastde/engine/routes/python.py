@@ -6,6 +6,7 @@ from typing import Any
 
 from fastde.engine.failures import name_point
 from fastde.engine.objectives.evaluator import Evaluate, Evaluator, Findings
+from fastde.engine.objectives.residuals import Residuals
 from fastde.engine.run import Run
 from fastde.engine.workers import open_workers
 
@@ -27,16 +28,25 @@ class PythonRoute:
                 workers = min(workers, len(run.state.rows))  # more could never be busy
             self.evaluate = self._opened.enter_context(open_workers(workers, evaluator))
         run.start_clock()
-        return self._step
+        return self.step
 
     def __exit__(self, *exception: Any) -> None:
         self._opened.__exit__(*exception)
 
-    def _step(self) -> None:
-        run, found = self.run, Findings()
+    def step(self, most: int | None = None) -> None:
+        """Evaluate the open batch, or at `most` so many of its points."""
+        run, found, vectors = self.run, Findings(), self.run.vectors
+        if isinstance(self.evaluator, Residuals):
+            self.evaluator.wish.keeps_residuals = vectors is not None and bool(
+                vectors.own.is_kept or not vectors.own.residuals.size
+            )
         keys = run.noise_keys() if self.evaluator.compiled else None
         try:
-            self.evaluate(run.ask(), keys, run.course.deadline, found)
+            if vectors is not None and vectors.own.asks_for_slopes and run.state.cursor == run.state.batch_start:
+                found.culprit = 0
+                vectors.ask_jacs(run.ask()[0])
+                found.culprit = None
+            self.evaluate(run.ask()[:most], keys, run.course.deadline, found)
         except BaseException as error:
             if found.culprit is not None:
                 name_point(error, run.ask()[found.culprit])  # anew, since the objective may have changed them

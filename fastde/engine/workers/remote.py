@@ -35,8 +35,8 @@ _MOST_SEARCHED = 20_000  # objects, for random generators
 def _check(work: Any, x: Any) -> tuple[list[Any], bool]:
     """What the constraints' functions return, and whether it is all within their limits."""
     levels, is_feasible = [], True
-    for function, lower, upper in work.checks:
-        levels.append(copy.copy(function(x.copy())))  # it may return one buffer again and again
+    for function, args, lower, upper in work.checks:
+        levels.append(copy.copy(function(x.copy(), *args)))  # it may return one buffer again and again
         try:
             values = np.asarray(levels[-1], np.float64).ravel()
             is_inside = lower.size in (1, values.size) and ((lower <= values) & (values <= upper)).all()

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from fastde.engine.objectives.evaluator import Evaluator, Findings, as_values
+from fastde.engine.objectives.constraints import violation_of
+from fastde.engine.objectives.evaluator import Evaluator, Findings
 from fastde.engine.workers import remote
 from fastde.engine.workers.executors import Portable, Replays
 
@@ -33,7 +34,7 @@ class Job:
             func=evaluator.func,
             args=evaluator.args,
             vectorized=evaluator.vectorized,
-            checks=[(c.function, c.limits.lower, c.limits.upper) for c in evaluator.constraints if c.function],
+            checks=[(c.function, c.args, c.limits.lower, c.limits.upper) for c in evaluator.constraints if c.function],
             streams=[],
         )
         self.evaluator = evaluator
@@ -78,20 +79,21 @@ class Job:
     def blocked(self, points: np.ndarray) -> np.ndarray | None:
         """For each point, whether it violates a linear constraint."""
         linear = [item for item in self.evaluator.constraints if item.function is None]
-        return np.array([any(item.add_violation(x, 0.0) for item in linear) for x in points]) if linear else None
+        violations = (violation_of(linear, [item.levels(x) for item in linear]) for x in points)
+        return np.array(list(violations)) != 0.0 if linear else None
 
     def _violation(self, x: np.ndarray, levels: list[Any]) -> float:
-        total, returned = 0.0, iter(levels)
-        for item in self.evaluator.constraints:
-            total = item.add_excess(next(returned), total) if item.function else item.add_violation(x, total)
-        return total
+        constraints, returned = self.evaluator.constraints, iter(levels)
+        return violation_of(
+            constraints, [item.read_levels(next(returned)) if item.function else item.levels(x) for item in constraints]
+        )
 
     def read(self, points: np.ndarray, results: list[Any], levels: list[Any], read: list[tuple[float, float]]) -> None:
         """Add the value and violation of each point that a reply covers."""
         evaluator, violations = self.evaluator, map(self._violation, points, levels)
         if self.vectorized and results:
             violations = iter(listed := list(violations))  # type: ignore[assignment]
-            results = as_values(results[0], listed.count(0.0)).tolist()
+            results = evaluator.as_values(results[0], listed.count(0.0))
         values = iter(results)
         for violation in violations:
             read.append((evaluator.as_value(next(values)) if violation == 0.0 else math.inf, violation))

@@ -1,5 +1,6 @@
 """A point's constraint violation: the sum of how far each constraint's value is outside its limits."""
 
+from fastde.jit.bits import bits_float
 from fastde.jit.compile import brief_kernel, inline, stage
 from fastde.jit.records import Floats, Ints, Record
 
@@ -35,16 +36,26 @@ def add_excess(values: Floats, limits: Limits, violation: float) -> float:
     return violation
 
 
+@inline
+def _level(x: Floats, own: Linear, n: int) -> float:
+    level = 0.0
+    for entry in range(own.row_starts[n], own.row_starts[n + 1]):
+        level += own.entries[entry] * x[own.columns[entry]]
+    return level
+
+
 @brief_kernel
-def add_linear_excess(x: Floats, own: Linear, violation: float) -> float:
-    for n in range(own.lower.size):
-        value = 0.0
-        for entry in range(own.row_starts[n], own.row_starts[n + 1]):
-            value += own.entries[entry] * x[own.columns[entry]]
-        violation += excess(value, own, n)
-    return violation
+def linear_levels(x: Floats, own: Linear, levels: Floats) -> None:
+    for n in range(levels.size):
+        levels[n] = _level(x, own, n)
 
 
 @stage
-def linear_violation(x: Floats, own: Linear, work: Floats, key: int) -> float:
-    return add_linear_excess(x, own, work[0])
+def linear_violation(x: Floats, own: Linear, levels: Floats, so_far: int) -> float:
+    violation = bits_float(so_far)
+    for n in range(own.lower.size):
+        level = _level(x, own, n)
+        violation += excess(level, own, n)
+        if n < levels.size:
+            levels[n] = level
+    return violation

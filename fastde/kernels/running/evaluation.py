@@ -3,11 +3,12 @@
 import math
 
 from fastde.jit.atomics import read_shared
-from fastde.jit.bits import derive
+from fastde.jit.bits import derive, float_bits
 from fastde.jit.calls import call_c, call_plain, call_python, call_with_data, call_with_gil, record_at
 from fastde.jit.compile import brief_kernel, helper, inline, stage
 from fastde.jit.lanes import LANES, Lanes, floor, load, load_tail, store, where
 from fastde.jit.records import Floats, FloatTable, Ints, IntTable, Record
+from fastde.kernels.running.vectors import Vectors
 from fastde.kernels.state import State, copy_vector, point, score_of, variables
 
 
@@ -16,7 +17,11 @@ class Objective(Record):
 
     function: int
     data: int  # 0 if it is called as f(x), otherwise the second argument of f(x, data, work, key)
-    constraints: IntTable  # the address and data of functions of that second form, which add a violation to work[0]
+    gives_residuals: int  # it writes them to `work`, unless that is empty
+    # The address and data of functions of that second form. Each writes its levels to `work`, unless that is empty,
+    # and adds its violation to the float whose bits are in `key`.
+    constraints: IntTable
+    vectors: Vectors
     arguments: FloatTable  # by thread
     work: FloatTable
 
@@ -105,11 +110,14 @@ def set_result(state: State, slot: int, value: float, violation: float) -> None:
 
 
 @helper
-def _violation(objective: Objective, x: Floats, work: Floats) -> float:
-    work[0] = 0.0
-    for n in range(objective.constraints.shape[0]):
-        work[0] = call_with_data(objective.constraints[n, 0], x, record_at(objective.constraints[n, 1]), work, 0)
-    return work[0]
+def _violation(objective: Objective, x: Floats, work: Floats, place: int) -> float:
+    own, violation, count = objective.vectors, 0.0, objective.constraints.shape[0]
+    is_kept = own.is_kept and place < own.levels.shape[0] and own.starts.size > count
+    for n in range(count):
+        levels = own.levels[place][own.starts[n] : own.starts[n + 1]] if is_kept else work[:0]
+        data = record_at(objective.constraints[n, 1])
+        violation = call_with_data(objective.constraints[n, 0], x, data, levels, float_bits(violation))
+    return violation
 
 
 @inline
@@ -119,10 +127,13 @@ def evaluate(state: State, objective: Objective, slot: int, thread: int) -> None
         present(state, point(state, slot), objective.arguments[thread])
         x = objective.arguments[thread][: state.dim]
     if objective.constraints.shape[0]:
-        violation = _violation(objective, x, work)
+        violation = _violation(objective, x, work, slot - state.batch_start)
         if violation != 0.0:
             set_result(state, slot, math.inf, violation)
             return
+    if objective.gives_residuals:
+        kept, place = objective.vectors.residuals, slot - state.batch_start
+        work = kept[place] if objective.vectors.is_kept and place < kept.shape[0] else work[:0]
     if objective.data:
         value = call_with_data(objective.function, x, record_at(objective.data), work, noise_key(state, slot))
     else:

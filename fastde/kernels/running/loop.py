@@ -145,7 +145,7 @@ def _build(state: State, course: Course, start: int, stop: int) -> None:
 @inline
 def build_over_loser(state: State, course: Course, slot: int, latest: int) -> None:
     """Nothing will read a trial that has lost. If this thread's `latest` has, build in its row, which is in cache."""
-    if state.batch_is_planned and latest >= state.capacity:
+    if state.batch_is_planned and latest >= state.capacity and not state.keeps_losers:
         k = latest - state.capacity
         if latest < state.batch_start:  # under immediate updating it has been through selection
             has_lost = not state.replaced[k]

@@ -10,6 +10,8 @@ from fastde.jit.compile import helper, inline
 from fastde.jit.lanes import LANES, first_lanes, load, splat, store, total, where
 from fastde.jit.records import Floats, FloatTable
 
+_DAMPING = 0.2  # Powell's
+
 
 @helper
 def clear(x: Floats, size: int) -> None:
@@ -76,3 +78,27 @@ def divide(factor: FloatTable, x: Floats, size: int) -> None:
     for k in range(size - 1, -1, -1):
         known, x[k] = x[k], 0.0
         x[k] = (known - inner(factor[k], x, size)) / factor[k, k]
+
+
+@inline
+def learn_curvature(matrix: FloatTable, move: Floats, turned: Floats, spare: Floats, size: int, first: float) -> None:
+    """BFGS's update from a change of position and one of slope, damped so that the curvatures stay positive.
+
+    For a first update, all curvatures start as the share `first` of the one that was found. It should be small, since
+    BFGS mends a curvature that is too low far sooner than one too high.
+    """
+    found, expected = inner(move, turned, size), spare
+    if first and found > 0.0:
+        set_diagonal(matrix, first * found / inner(move, move, size), size)
+    for n in range(size):
+        expected[n] = inner(matrix[n], move, size)
+    believed = inner(move, expected, size)
+    share = 1.0 if found >= _DAMPING * believed else (1.0 - _DAMPING) * believed / (believed - found)
+    if not (believed > 0.0 and abs(found) < math.inf):
+        return
+    for n in range(size):
+        turned[n] = share * turned[n] + (1.0 - share) * expected[n]
+    found = inner(move, turned, size)
+    for n in range(size):
+        add_multiple(matrix[n], -expected[n] / believed, expected, 0, size)
+        add_multiple(matrix[n], turned[n] / found, turned, 0, size)

@@ -11,13 +11,13 @@ from fastde.jit.records import Floats, FloatTable
 from fastde.kernels.searches.curvature import norm
 from fastde.kernels.searches.epochs import continue_search, height, keep_best
 from fastde.kernels.searches.matrices import (
-    add_multiple,
     clear,
     copy_rows,
     divide,
     divide_by_transpose,
     factorize,
     inner,
+    learn_curvature,
     set_diagonal,
 )
 from fastde.kernels.searches.turns import Turn, lag
@@ -27,7 +27,6 @@ IDLE, PROBING, PROBING_AHEAD, STEPPING = range(4)  # probing ahead is around a p
 _RATIO = 3.0  # between the lengths along a line
 _ROUNDING = 2e-16
 _FIRST_STEP, _LONGEST_STEP = 0.3, 1.0
-_DAMPING = 0.2  # Powell's
 _HOPELESS = 0.003  # a gain, as a share of the lag behind the run's best, at which the search is given up
 
 
@@ -123,27 +122,6 @@ def _read_slopes(state: State, own: Newton, centre: int) -> None:
         own.move[n], own.turned[n] = (x[j] - point(state, own.base)[j]) / own.turn.scales[j], slope - own.slopes[n]
         own.slopes[n] = slope
     duplicate(state, centre, own.base)
-
-
-@inline
-def _learn(own: Newton) -> None:
-    """BFGS's update, damped as Powell's is so that the curvatures stay positive."""
-    move, turned, expected, size = own.move, own.turned, own.direction, _size(own)
-    found = inner(move, turned, size)
-    if own.iterations == 1 and found > 0.0:  # BFGS mends a curvature that is too low far sooner than one too high
-        set_diagonal(own.curvatures, 1e-4 * found / inner(move, move, size), size)
-    for n in range(size):
-        expected[n] = inner(own.curvatures[n], move, size)
-    believed = inner(move, expected, size)
-    share = 1.0 if found >= _DAMPING * believed else (1.0 - _DAMPING) * believed / (believed - found)
-    if not (believed > 0.0 and abs(found) < math.inf):
-        return
-    for n in range(size):
-        turned[n] = share * turned[n] + (1.0 - share) * expected[n]
-    found = inner(move, turned, size)
-    for n in range(size):
-        add_multiple(own.curvatures[n], -expected[n] / believed, expected, 0, size)
-        add_multiple(own.curvatures[n], turned[n] / found, turned, 0, size)
 
 
 @inline
@@ -248,7 +226,7 @@ def _after_probes(state: State, own: Newton, phase: int) -> None:
         set_diagonal(own.curvatures, norm(own.slopes[: _size(own)]) / _FIRST_STEP, _size(own))
     elif has_moved:
         own.gain = before - height(state, epochs, centre)
-        _learn(own)
+        learn_curvature(own.curvatures, own.move, own.turned, own.direction, _size(own), 1e-4 * (own.iterations == 1))
     own.iterations += 1
     promised = _find_direction(state, own)
     outlook = max(own.gain, min(promised, 10.0 * own.gain))

@@ -6,7 +6,7 @@ from fastde.jit.compile import helper, inline, stage
 from fastde.jit.records import Floats, Ints
 from fastde.kernels.generation.population import sample
 from fastde.kernels.generation.ranking import best_between
-from fastde.kernels.random import next_key, uniform
+from fastde.kernels.random import below, next_key, uniform
 from fastde.kernels.searches.epochs import continue_search, height
 from fastde.kernels.searches.turns import (
     COVARIANCE,
@@ -21,13 +21,14 @@ from fastde.kernels.searches.turns import (
     plan_evolution,
     return_to_best,
 )
-from fastde.kernels.state import COUNT, Memory, Saved, State, duplicate, point
+from fastde.kernels.state import COUNT, INFEASIBLE, Memory, Saved, State, copy_vector, duplicate, point
 
 # The players. The first four start afresh, and the others from the best point.
-DESCENTS, SMALL_DESCENTS, CLOUDS, EVOLUTION, HOPS, SCANS = range(6)
-PLAYERS = 6
+DESCENTS, SMALL_DESCENTS, CLOUDS, EVOLUTION, HOPS, SCANS, JUMPS = range(7)
+PLAYERS = 7
 # How far a turn has come.
 SAMPLING, SEARCHING, POLISHING = range(3)
+_HITS, _WEAK_HIT = 8.0, 0.15  # that confirm a minimum. Many wrong starts end on one plateau, so that counts little.
 _DECADES = 5.0  # by which a small start may lie below the range
 _ROUNDING_IN_SCORES = 10**7  # about nine digits
 
@@ -35,6 +36,7 @@ _ROUNDING_IN_SCORES = 10**7  # about nine digits
 class Portfolio(Memory):
     turn: Turn
     count: int  # of variables that are not fixed
+    polishes_all: int  # a descent follows any turn that finds a new best point
     # By player:
     weights: Floats  # at 1,000 evaluations for each variable
     exponents: Floats  # of the budget, in the weight
@@ -43,6 +45,8 @@ class Portfolio(Memory):
     player: int
     phase: int
     last_lag: float
+    least_start: float  # the lowest value from which a descent has started
+    hits: float  # descents that have ended at the best value
     is_relative: int  # the best point was found by steps in proportion to its coordinates
     # By player:
     turns: Ints
@@ -52,7 +56,7 @@ class Portfolio(Memory):
 
     def saved(self, state: State) -> Saved:
         return {
-            **dict.fromkeys(("last_lag", "spent", "credits", "bests")),
+            **dict.fromkeys(("last_lag", "least_start", "hits", "spent", "credits", "bests")),
             **dict.fromkeys(("is_relative", "turns"), COUNT),
             "player": (0, PLAYERS - 1),
             "phase": (SAMPLING, POLISHING),
@@ -99,6 +103,10 @@ def _settle(state: State, own: Portfolio) -> None:
     own.credits[player] = 0.5 * own.credits[player] + has_paid
     if state.best_score < own.turn.record_score and player <= EVOLUTION:
         own.is_relative = player == SMALL_DESCENTS
+    rounding = 1e-7 * abs(now) + 1e-18 * own.least_start
+    own.hits *= own.turn.record - now <= rounding or state.best_score >= own.turn.record_score
+    if player <= SMALL_DESCENTS and state.scores[epochs.anchor] < INFEASIBLE and behind <= rounding < math.inf:
+        own.hits += _WEAK_HIT if own.turn.is_degenerate else 1.0
     if 0.0 < behind < math.inf and player <= EVOLUTION:
         own.last_lag = behind
 
@@ -134,6 +142,19 @@ def _shrink_towards_zero(state: State, slot: int) -> None:
 
 
 @inline
+def _jump(state: State, turn: Turn) -> None:
+    """Put the best point in the first trial slot, with new values for a few variables."""
+    x, fresh = point(state, state.capacity), point(state, state.capacity + 1)
+    sample(state, state.capacity + 1, next_key(state))
+    if uniform(state) < 0.5:
+        _shrink_towards_zero(state, state.capacity + 1)
+    copy_vector(state.best_point, x)
+    for _ in range((1 + below(state, 3)) * (turn.count > 0)):
+        j = turn.variables[below(state, turn.count)]
+        x[j] = fresh[j]
+
+
+@inline
 def _begin(state: State, own: Portfolio) -> None:
     turn, epochs, count = own.turn, own.turn.epochs, own.count
     was_idle, left = state.nfev == turn.start, begin_turn(state, turn)
@@ -144,6 +165,11 @@ def _begin(state: State, own: Portfolio) -> None:
         own.player, share, epochs.is_scouting = EVOLUTION, 1.0, 0
     elif was_idle and own.player >= HOPS:  # a fresh start always evaluates something, so the run moves on
         own.player = CLOUDS
+    if own.player == JUMPS:
+        own.phase = SAMPLING
+        _jump(state, turn)
+        continue_search(state, 1)
+        return
     if own.player >= HOPS:
         return_to_best(state, epochs.anchor)
         if own.player == SCANS:
@@ -183,11 +209,13 @@ def direct(state: State, own: Portfolio) -> None:
         if own.player == CLOUDS:
             _hand_over(state, own, COVARIANCE, _longest_cloud(own, left), 0)
         else:
-            _hand_over(state, own, NEWTON, descent, own.player == SMALL_DESCENTS)
+            own.least_start = min(own.least_start, abs(state.values[epochs.anchor]))
+            _hand_over(
+                state, own, NEWTON, descent, own.is_relative if own.player == JUMPS else own.player == SMALL_DESCENTS
+            )
     elif (
         own.phase == SEARCHING
-        and own.player >= EVOLUTION
-        and own.player != HOPS
+        and (CLOUDS <= own.player < JUMPS if own.polishes_all else own.player in (EVOLUTION, SCANS))
         and state.best_score < own.turn.record_score
     ):
         own.phase, epochs.is_scouting = POLISHING, 1
@@ -195,3 +223,9 @@ def direct(state: State, own: Portfolio) -> None:
     else:
         _settle(state, own)
         _begin(state, own)
+
+
+@stage
+def is_confirmed(state: State, own: Portfolio, _: int) -> int:
+    """A stop rule: enough descents from fresh starts have found the best value."""
+    return int(own.hits >= _HITS)

@@ -36,6 +36,7 @@ class Turn(Memory):
     size: int  # of a population
     spread: float  # of its first generation, in `scales`
     evolves: int
+    is_degenerate: int  # its search ended where a fit has no single minimum
     start: int  # the evaluations before it
     record: float  # the height of the run's best when it began
     record_score: int
@@ -47,7 +48,7 @@ class Turn(Memory):
             **dict.fromkeys(("count", "reals"), (0, len(self.variables))),
             "variables": (0, state.dim - 1),
             "size": (0, state.targets.size),
-            "evolves": (0, 1),
+            **dict.fromkeys(("evolves", "is_degenerate"), (0, 1)),
             **dict.fromkeys(("start", "last_gain"), COUNT),
         }
 

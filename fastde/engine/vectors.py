@@ -1,0 +1,68 @@
+"""Passing a run the vectors that Python has evaluated: its constraints' values, and a fit's residuals."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fastde.engine.objectives import constraints, residuals
+from fastde.engine.objectives.constraints import Constraint
+from fastde.engine.objectives.evaluator import Evaluator
+from fastde.kernels.running.vectors import Vectors
+from fastde.variants.assembly import Assembly
+from fastde.variants.linearizing import resize
+
+
+class VectorStore:
+    def __init__(self, assembly: Assembly) -> None:
+        self._assembly = assembly
+        self.own: Vectors = assembly.shared["vectors"]
+        self.constraints: Sequence[Constraint] = ()
+        self.clear()
+
+    def clear(self) -> None:
+        self.resize(0, 0, 0)
+
+    def resize(self, starts: int, levels: int, residuals: int) -> None:
+        self.own.attach("starts", np.zeros(starts, np.int64))
+        resize(self._assembly, levels, residuals)
+
+    def lacks_lengths(self, evaluator: Evaluator) -> bool:
+        lacks_levels = bool(evaluator.constraints) and not self.own.starts.size
+        return lacks_levels or (evaluator.fits and not self.own.residuals.size)
+
+    def describe_levels(self, counts: list[int]) -> None:
+        """From how many values each of the `constraints` has."""
+        own = self.own
+        resize(self._assembly, levels=sum(counts))
+        own.attach("starts", np.cumsum([0, *counts], dtype=np.int64))
+        for constraint, start, stop in zip(self.constraints, own.starts, own.starts[1:], strict=False):
+            own.lower[start:stop], own.upper[start:stop] = constraint.limits.lower, constraint.limits.upper
+            if constraint.is_linear:
+                own.given[start:stop] = constraint.slopes(np.zeros(self._assembly.dim), stop - start)
+            own.is_given[start:stop] = constraint.is_linear or constraint.jac is not None
+
+    def describe_residuals(self, count: int) -> None:
+        resize(self._assembly, residuals=count)
+
+    def ask_jacs(self, x: np.ndarray) -> None:
+        own = self.own
+        for constraint, start, stop in zip(self.constraints, own.starts, own.starts[1:], strict=False):
+            if constraint.jac is not None:
+                own.given[start:stop] = constraint.slopes(x, int(stop - start))
+
+    def note(self, place: int, value: Any, violation: Any) -> None:
+        """Take the vectors that came with the results of the point at this place in the open batch."""
+        own, levels, terms = self.own, getattr(violation, "levels", None), getattr(value, "residuals", None)
+        if levels and not own.starts.size:
+            self.describe_levels([len(part) for part in levels])
+        if terms is not None and not own.residuals.size:
+            self.describe_residuals(len(terms))
+        if not own.is_kept or place >= len(own.levels):
+            return
+        if levels and [len(part) for part in levels] != np.diff(own.starts).tolist():
+            raise ValueError(constraints.CHANGED_COUNT)
+        if terms is not None and len(terms) != own.residuals.shape[1]:
+            raise ValueError(residuals.CHANGED_COUNT)
+        own.levels[place] = np.concatenate(levels) if levels else np.nan
+        own.residuals[place] = np.nan if terms is None else terms

@@ -1,0 +1,1 @@
+"""`fit` and `curve_fit`: least squares without a starting guess."""

@@ -1,0 +1,136 @@
+"""The covariance of fitted parameters. Every array has a leading axis with an entry for each fit."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import OptimizeWarning
+
+from fastde._messages import warn
+from fastde.kernels.running import vectors
+
+ResidualsAt = Callable[[np.ndarray], np.ndarray]  # from parameters (fits, dim) to residuals (fits, count)
+
+_SPACING = 1e-5  # of central differences, as a share of a parameter's size
+_SINGULAR = 1e-8  # a singular value below this share of the largest is lost in the error of the differences
+
+
+class Uncertainty(NamedTuple):
+    cov: np.ndarray
+    is_undetermined: np.ndarray  # by parameter
+    is_on_bound: np.ndarray
+    lacks_data: np.ndarray  # by fit: it has no more residuals than parameters
+
+
+def most_calls(free: int) -> int:
+    return 4 * free + 1
+
+
+def _differences(
+    at: ResidualsAt, x: np.ndarray, centre: np.ndarray, j: int, ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes along a parameter, and how far the two sides disagree. A side that fails is left out."""
+    sides = []
+    for end in ends:
+        moved = x.copy()
+        moved[:, j] = end
+        sides.append((at(moved) - centre) / (end - x[:, j])[:, None])
+    is_known = [np.isfinite(side).all(axis=1, keepdims=True) for side in sides]
+    behind, ahead = np.where(is_known[0], *sides), np.where(is_known[1], *sides[::-1])
+    share = ((ends[1] - x[:, j]) / (ends[1] - ends[0]))[:, None]
+    slopes = np.nan_to_num(share * behind + (1 - share) * ahead, nan=0.0, posinf=0.0, neginf=0.0)
+    return slopes, np.nan_to_num(abs(ahead - behind).max(axis=1) / abs(slopes).max(axis=1), nan=np.inf)
+
+
+def _slopes(
+    at: ResidualsAt, x: np.ndarray, centre: np.ndarray, j: int, box: np.ndarray, width: np.ndarray
+) -> np.ndarray:
+    def with_spacing(spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _differences(at, x, centre, j, np.clip([x[:, j] - spacing, x[:, j] + spacing], *box))
+
+    wide = 0.1 * _SPACING * width
+    spacing = np.where(x[:, j] == 0, wide, np.minimum(_SPACING * abs(x[:, j]), 1e-3 * width))
+    slopes, error = with_spacing(spacing)
+    if (error > 1e-3).any():  # the parameter's size misled: it is near zero, or far larger than its features
+        other, other_error = with_spacing(np.where(spacing < 0.1 * wide, wide, 0.01 * spacing))
+        slopes = np.where(((error > 1e-3) & (other_error < error))[:, None], other, slopes)
+    return slopes
+
+
+def _weights(residuals: np.ndarray, kind: int, scale: float) -> np.ndarray:
+    """The loss's curvature at each residual, as in SciPy's `least_squares`."""
+    z = (residuals / scale) ** 2
+    curvatures = {
+        vectors.LINEAR: lambda: np.ones_like(z),
+        vectors.SOFT_L1: lambda: (1 + z) ** -1.5,
+        vectors.HUBER: lambda: 1.0 * (z <= 1),
+        vectors.CAUCHY: lambda: (1 - z) / (1 + z) ** 2,
+        vectors.ARCTAN: lambda: (1 - 3 * z * z) / (1 + z * z) ** 2,
+    }
+    return np.sqrt(np.nan_to_num(curvatures[kind]()).clip(np.finfo(float).eps))
+
+
+def _inverse(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(JᵀJ)⁻¹ where it exists, and the parameters that take part in a direction in which it does not."""
+    largest = abs(jacobian).max(axis=1, keepdims=True)
+    units = np.where(largest > 0, largest, 1.0)
+    missing = max(0, jacobian.shape[2] - jacobian.shape[1])
+    _, singular, directions = np.linalg.svd(
+        np.pad(jacobian / units, [(0, 0), (0, missing), (0, 0)]), full_matrices=False
+    )
+    is_null = singular <= _SINGULAR * singular[:, :1]
+    roots = directions * np.where(is_null, 0.0, 1 / singular)[:, :, None] / units
+    return roots.transpose(0, 2, 1) @ roots, ((directions * is_null[:, :, None]) ** 2).sum(axis=1) > 1e-8
+
+
+@np.errstate(all="ignore")
+def estimate(
+    at: ResidualsAt,
+    x: np.ndarray,
+    centre: np.ndarray,
+    bounds: np.ndarray,
+    widths: np.ndarray,
+    is_real: np.ndarray,
+    loss: tuple[int, float],
+    squares: np.ndarray | None,
+    counts: np.ndarray | int,
+) -> Uncertainty:
+    """At `x`, whose residuals are `centre`. `bounds` is (2, fits, dim), and `widths` are the search's ranges.
+
+    The covariance is scaled by the sums of `squares` over the degrees of freedom, unless they are None.
+    """
+    is_free, jacobian = (bounds[0] < bounds[1]) & is_real, np.zeros((*centre.shape, x.shape[1]))
+    for j in np.flatnonzero(is_free.any(axis=0)).tolist():
+        jacobian[:, :, j] = _slopes(at, x, centre, j, bounds[:, :, j], widths[:, j])
+    cov, is_null = _inverse(jacobian * _weights(centre, *loss)[:, :, None])
+    freedom = counts - is_free.sum(axis=1)
+    lacks_data = (freedom <= 0) & (squares is not None)
+    if squares is not None:
+        cov *= (squares / freedom)[:, None, None]
+    nearest = np.minimum(x - bounds[0], bounds[1] - x)
+    is_on_bound = is_free & (nearest <= 1e-9 * np.clip(abs(x), 1e-6 * widths, 1e3 * widths))
+    is_undetermined = is_free & ~lacks_data[:, None] & (is_null | ~(np.einsum("ijj->ij", cov) < widths**2))
+    for marked, filler in ((is_undetermined | is_on_bound | lacks_data[:, None], np.inf), (~is_free, 0.0)):
+        cov[marked[:, :, None] | marked[:, None, :]] = filler
+    integers = np.flatnonzero(~is_real)
+    cov[:, integers, integers] = np.where(bounds[0] < bounds[1], np.nan, 0.0)[:, integers]
+    return Uncertainty(cov, is_undetermined & ~is_on_bound, is_on_bound, lacks_data)
+
+
+def warn_of(found: Uncertainty, names: list[str]) -> None:
+    def in_fits(marks: Any) -> str:
+        return f" in {marks.sum():,} of {len(marks):,} fits, first in row {marks.argmax()}" * (len(marks) > 1)
+
+    for marks, text in (
+        (found.is_undetermined, "the data cannot determine {}"),
+        (found.is_on_bound, "{} ended on a bound"),
+    ):
+        if marks.any():
+            named = ", ".join(names[j] for j in np.flatnonzero(marks.any(axis=0)))
+            warn(
+                f"{text.format(named)}{in_fits(marks.any(axis=1))}, so the variance is given as infinite",
+                OptimizeWarning,
+            )
+    if found.lacks_data.any():
+        cause = f"there are no more residuals than parameters{in_fits(found.lacks_data)}"
+        warn(f"{cause}, so the covariance cannot be estimated", OptimizeWarning)

@@ -1,0 +1,1 @@
+"""Steps from a linear model of a point's vectors, for constraints and for fits."""
