@@ -1,6 +1,6 @@
 """Constraints: CEC 2006 from pygmo, and how many evaluations each problem takes.
 
-    python -m benchmarks.compare_constrained [METHOD ...] [--runs N] [--budget N]
+    python -m benchmarks.compare_constrained [METHOD ...] [--runs N] [--budgets N ...]
 
 Solved means feasible, with equalities within 1e-4, and within 1e-4 of the best known value. Every point at which the
 constraints are called counts. g20 and g22 are left out, since no entrant solved them. Needs the `bench` extra.
@@ -47,21 +47,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("methods", nargs="*", default=["auto"])
     parser.add_argument("--runs", type=int, default=10)
-    parser.add_argument("--budget", type=int, default=500_000)
+    parser.add_argument("--budgets", type=int, nargs="+", default=[100_000, 500_000])
     parser.add_argument("--first-seed", type=int, default=101)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.runs)
 
-    def cells(method):
-        used = np.array([[evaluations(number, method, options.budget, seed) for seed in seeds] for number in BEST])
-        shares = [(used <= budget).mean(axis=0) for budget in (100_000, options.budget)]
-        means = stats.gmean(used.clip(max=options.budget))
+    def cells(method, budget):
+        used = np.array([[evaluations(number, method, budget, seed) for seed in seeds] for number in BEST])
+        shares, means = np.isfinite(used).mean(axis=0), stats.gmean(used.clip(max=budget))
         missed = ", ".join(f"g{number:02}" for number, row in zip(BEST, used, strict=True) if np.isinf(row).any())
-        solved = (f"{share.mean():.3f} ± {stats.sem(share):.3f}" for share in shares)
-        return [f"`{method}`", *solved, f"{stats.gmean(means):,.0f} ± {stats.sem(means):,.0f}", missed or "None"]
+        solved, spent = (
+            f"{shares.mean():.3f} ± {stats.sem(shares):.3f}",
+            f"{stats.gmean(means):,.0f} ± {stats.sem(means):,.0f}",
+        )
+        return [f"`{method}`", f"{budget:,}", solved, spent, missed or "None"]
 
-    header = ["", "Solved in 100,000", f"Solved in {options.budget:,}", "Evaluations", "Missed in some run"]
-    print_table(header, map(cells, options.methods))
+    rows = (cells(method, budget) for method in options.methods for budget in options.budgets)
+    print_table(["", "Budget", "Solved", "Evaluations", "Missed in some run"], rows)
 
 
 if __name__ == "__main__":

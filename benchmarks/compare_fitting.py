@@ -108,7 +108,7 @@ def regressions(runs):
         [result.nfev for _, result in results],
     )
     print(
-        f"Stopping by itself, it solves {share:.3f}, with {min(calls):,} to {max(calls):,} calls, median {np.median(calls):,.0f}."
+        f"Stopping by itself: {share:.3f} solved; {min(calls):,} to {max(calls):,} calls, median {np.median(calls):,}"
     )
 
 

@@ -1,5 +1,6 @@
 """Peak memory, start-up, and what a call costs."""
 
+import numba
 import numpy as np
 
 import fastde
@@ -56,16 +57,25 @@ class Calls:
             fastde.minimize(lambda x: 1.0, self.problem.bounds, method=method, max_evals=10_000, rng=1)
 
 
+@numba.njit
+def _decay(t, height, rate):
+    return height * np.exp(-rate * t)
+
+
 class ManyProblems:
-    """Fits of a parabola to eight points, with 300 evaluations each."""
+    """Fits of a parabola to eight points, with 300 evaluations each, and of a decay by `curve_fit`."""
 
     def setup(self):
         self.t, self.data = np.linspace(0, 1, 8), np.random.default_rng(0).normal(size=(2000, 8))
         self.time_one_call_with_args()
         self.time_2000_problems()
+        self.time_50_curve_fits()
 
     def time_one_call_with_args(self):
         fastde.minimize(misfit, [(-5, 5)] * 3, args=(self.data[0], self.t), max_evals=300, rng=1)
+
+    def time_50_curve_fits(self):
+        fastde.curve_fit(_decay, self.t, 3 * np.exp(-self.t) + 0.01 * self.data[:50], bounds=(0, 10), rng=1)
 
     def time_2000_problems(self):
         fastde.minimize_many(misfit, [(-5, 5)] * 3, each=self.data, args=(self.t,), max_evals=300, rng=1)

@@ -44,14 +44,18 @@ def _violations(constraint: Constraint, levels: Any, count: int) -> list[float]:
     return [violation_of([constraint], [constraint.read_levels(row)]) for row in table]
 
 
-def _seeded(settings: Settings, known: Any) -> Settings:
+def _seeded(settings: Settings, known: Any, constraint: Constraint | None) -> Settings:
     """The settings with the best known points as the first individuals."""
     if not isinstance(known, tuple | list) or len(known) not in (2, 3):
         raise TypeError("known must be (points, values) or (points, values, violations)")
     if settings.start.points is not None:
         raise ValueError("give the first points either as init or as known, not both")
     points = read_points("the known points", known[0], settings.space)
-    values, violations = _read_results(len(points), known[1], known[2] if len(known) == 3 else None)
+    further = known[2] if len(known) == 3 else None
+    if constraint is not None and further is None:
+        raise TypeError("with limits, known must be (points, values, constraints)")
+    further = further if constraint is None else _violations(constraint, further, len(points))
+    values, violations = _read_results(len(points), known[1], further)
     if not np.array_equal(settings.space.presented(points.copy()), points):
         raise ValueError("the known points must have whole numbers for their integer variables")
     violations = np.zeros(len(points)) if violations is None else violations
@@ -73,7 +77,7 @@ class Optimizer:
 
     The arguments are those of `minimize`, and `known`: `(points, values)` or `(points, values, violations)`
     that were evaluated earlier. The best of them join the first population and cost nothing. `limits` is
-    `(lowers, uppers)` for the values of constraints that you will tell.
+    `(lowers, uppers)` for the values of constraints that you will tell, and that `known` then has too.
     """
 
     @naming_keywords
@@ -111,7 +115,7 @@ class Optimizer:
             is_constrained=limits is not None,
         )
         self._constraint = None if limits is None else _read_limits(limits, number("equality_tol", equality_tol, 0))
-        self._adopt(Run.begin(settings if known is None else _seeded(settings, known)), asked=0)
+        self._adopt(Run.begin(settings if known is None else _seeded(settings, known, self._constraint)), asked=0)
 
     def _adopt(self, run: Run, asked: int) -> None:
         """`asked` points are still out. They stay the batch to tell, even if a raised budget now allows more."""

@@ -152,9 +152,6 @@ def test_dict_constraints_take_args(wrap):
         ({"fun": np.sum}, "constraint type"),
         ({"type": "eq"}, "'fun' must be a function"),
         ({"type": "eq", "fun": np.sum, "arg": 1}, "not 'arg'"),
-        (NonlinearConstraint(manifold, 0, 0, jac=lambda x: np.ones((5, 3))), r"jac must return shape \(3, 5\)"),
-        (NonlinearConstraint(lambda x: x[: 1 + (x[0] > 0)], -9, 9), "same number of values"),
-        (NonlinearConstraint(numba.njit(lambda x: x[: 1 + (x[0] > 0)]), -9, 9), "same number of values"),
     ],
 )
 def test_bad_constraints_are_refused(constraint, cause):
@@ -215,3 +212,39 @@ def test_constraints_that_are_missing_in_places_or_flat_do_no_harm(hole):
     ]
     result = fastde.minimize(np.sum, [(-2, 2)] * 2, constraints=constraints, rng=1)
     np.testing.assert_allclose(result.x, [-1, -0.5], atol=1e-4)
+
+
+@pytest.mark.parametrize("wrap", [lambda function: function, numba.njit])
+def test_a_constraint_may_change_its_number_of_values(wrap):
+    constraint = NonlinearConstraint(wrap(lambda x: x[x > 1]), -np.inf, 1.5)
+    result = fastde.minimize(wrap(lambda x: -x.sum()), [(-5, 5)] * 3, constraints=constraint, rng=1)
+    np.testing.assert_allclose(result.x, 1.5, atol=1e-6)
+
+
+def test_a_jac_of_the_wrong_shape_gets_a_warning_and_finite_differences():
+    with pytest.warns(UserWarning, match=r"shape \(3, 5\), so it is not used"):
+        assert g13(
+            constraints=NonlinearConstraint(manifold, 0, 0, jac=lambda x: np.ones((5, 3))), max_evals=999
+        ).success
+
+
+def test_known_points_come_with_their_constraints():
+    points, options = np.array([[2.0, 2.0], [0.1, 0.1]]), {"bounds": [(-5, 5)] * 2, "limits": (-np.inf, 1)}
+    with pytest.raises(TypeError, match="points, values, constraints"):
+        fastde.Optimizer(known=(points, [0, 1]), **options)
+    assert fastde.Optimizer(known=(points, [0, 1], (points**2).sum(axis=1)), **options).result.fun == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_saving_after_each_ask_changes_no_bit_among_many_inequalities(seed, tmp_path):
+    centres, results = np.random.default_rng(seed).normal(size=(6, 5)), []
+    for saves in (False, True):
+        optimizer = fastde.Optimizer([(-5, 5)] * 5, limits=(-np.inf, 9), max_evals=200, rng=seed)
+        while not optimizer.done:
+            points = optimizer.ask()
+            if saves:
+                optimizer.save(tmp_path / "run")
+                optimizer = fastde.Optimizer.load(tmp_path / "run")
+            optimizer.tell(((points - 3) ** 4).sum(axis=1), constraints=((points[:, None] - centres) ** 2).sum(axis=2))
+        results.append(bits(optimizer.result))
+    assert results[0] == results[1]

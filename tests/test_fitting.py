@@ -198,7 +198,8 @@ def test_a_fit_under_a_constraint_sees_only_feasible_points():
         lambda p: (residuals(p, T, Y) ** 2).sum(), TRUE, constraints=limit, method="SLSQP", tol=1e-14
     )
     for func in (guarded, residuals):
-        np.testing.assert_allclose(fit(func, constraints=limit).x, theirs.x, rtol=1e-4)
+        with pytest.warns(OptimizeWarning, match=r"x\[0\], x\[2\] ended on a bound or a constraint"):
+            np.testing.assert_allclose(fit(func, constraints=limit).x, theirs.x, rtol=1e-4)
 
 
 @pytest.mark.parametrize("model", [wave, compiled_wave])
@@ -274,3 +275,29 @@ def test_bad_residuals_are_refused(func, cause):
 def test_a_model_without_a_finite_value_is_an_error():
     with pytest.raises(RuntimeError, match="Optimal parameters not found"):
         curve_fit(lambda t, a, b, c: t * np.nan, maxfev=300)
+
+
+def test_a_search_that_is_cut_short_gets_a_warning():
+    with pytest.warns(OptimizeWarning, match="stopped short of a minimum"):
+        curve_fit(p0=[2.5, 0.4, 3.05], maxfev=19)
+
+
+def test_a_python_model_gets_its_table_as_it_is():
+    table = pd.DataFrame({"t": np.where(T[3] == T, np.nan, T), "label": "a"})
+    ours = curve_fit(lambda d, a, k, f: wave(d["t"].values, a, k, f), table, nan_policy="omit", max_evals=200, p0=TRUE)
+    assert_like_scipy(ours, np.delete(T, 3), np.delete(Y, 3))
+
+
+def test_bounds_of_length_one_mean_one_parameter():
+    assert fastde.curve_fit(lambda t, k, a=2: wave(t, a, k, 3), T, Y, bounds=([0], [10]), rng=1)[0].shape == (1,)
+
+
+def test_a_narrow_start_region_is_no_limit_on_the_error():
+    box = [(-np.inf, np.inf)] * 3
+    result = fastde.fit(residuals, box, args=(T, Y), init_bounds=np.outer(TRUE, [0.9999, 1.0001]), max_evals=300, rng=1)
+    assert_like_scipy((result.x, result.cov))
+
+
+def test_rows_count_points_without_weight_as_one_fit_does():
+    sigma = np.where(T > 6, np.inf, 1.0)
+    np.testing.assert_allclose(curve_fit(y=Y[None], sigma=sigma)[1][0], curve_fit(sigma=sigma)[1], rtol=1e-4)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastde.engine.objectives import constraints, residuals
+from fastde._messages import warn
+from fastde.engine.objectives import residuals
 from fastde.engine.objectives.constraints import Constraint
 from fastde.engine.objectives.evaluator import Evaluator
 from fastde.kernels.running.vectors import Vectors
@@ -48,8 +49,13 @@ class VectorStore:
     def ask_jacs(self, x: np.ndarray) -> None:
         own = self.own
         for constraint, start, stop in zip(self.constraints, own.starts, own.starts[1:], strict=False):
-            if constraint.jac is not None:
-                own.given[start:stop] = constraint.slopes(x, int(stop - start))
+            if constraint.jac is None or not own.is_given[start:stop].any():
+                continue
+            if (slopes := constraint.slopes(x, count := int(stop - start))) is None:
+                own.is_given[start:stop] = 0
+                warn(f"a constraint's jac must return numbers of shape {(count, len(x))}, so it is not used")
+            else:
+                own.given[start:stop] = slopes
 
     def note(self, place: int, value: Any, violation: Any) -> None:
         """Take the vectors that came with the results of the point at this place in the open batch."""
@@ -60,9 +66,9 @@ class VectorStore:
             self.describe_residuals(len(terms))
         if not own.is_kept or place >= len(own.levels):
             return
-        if levels and [len(part) for part in levels] != np.diff(own.starts).tolist():
-            raise ValueError(constraints.CHANGED_COUNT)
         if terms is not None and len(terms) != own.residuals.shape[1]:
             raise ValueError(residuals.CHANGED_COUNT)
-        own.levels[place] = np.concatenate(levels) if levels else np.nan
+        own.levels[place] = np.nan  # stays for a constraint whose number of values has changed
+        for part, start, stop in zip(levels or (), own.starts, own.starts[1:], strict=False):
+            own.levels[place, start:stop] = part if len(part) == stop - start else np.nan
         own.residuals[place] = np.nan if terms is None else terms

@@ -22,7 +22,7 @@ from fastde.jit.spreading import around
 _SCIPY_METHODS = (None, "lm", "trf", "dogbox")
 # They steer SciPy's local searches, and have nothing to steer here.
 _UNUSED = "ftol xtol gtol x_scale diff_step epsfcn factor diag col_deriv tr_solver tr_options jac_sparsity verbose"
-_WRONG_SHAPE = "the model must return one value for each point of ydata"
+_WRONG_SHAPE = "the model must return one value for each point of ydata. A 2-D ydata is rows of curves, so ravel a grid"
 _MOST_SLOPES = 1 << 20  # in memory at once
 
 
@@ -71,8 +71,9 @@ def _read_bounds(bounds: Any, p0: np.ndarray | None, named: int, has_start_regio
     sides = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
     if not isinstance(sides, tuple | list | np.ndarray) or len(sides) != 2:
         raise ValueError("bounds must be (lowers, uppers), each a number or one for each parameter, or a Bounds")
-    sides = [np.atleast_1d(real_array("bounds", side)) for side in sides]
-    lengths = {side.shape[-1] for side in sides} - {1} | (set() if p0 is None else {p0.shape[-1]})
+    sides = [real_array("bounds", side) for side in sides]
+    lengths = {side.shape[-1] for side in sides if side.ndim and (side.size > 1 or not isinstance(bounds, Bounds))}
+    lengths |= set() if p0 is None else {p0.shape[-1]}
     if len(lengths) > 1:
         raise ValueError(f"the lower bounds, the upper bounds and p0 must be of one length, not {sorted(lengths)}")
     if not (dim := lengths.pop() if lengths else named):
@@ -94,7 +95,15 @@ def _fit_rows(
     options: dict[str, Any],
     settings: dict[str, Any],
 ) -> OptimizeResult:
-    if unsupported := options.keys() & {"constraints", "init_bounds", "integrality"}:
+    if unsupported := options.keys() & {
+        "constraints",
+        "init_bounds",
+        "integrality",
+        "callback",
+        "checkpoint",
+        "max_time",
+        "polish",
+    }:
         raise ValueError(f"with rows of ydata, curve_fit takes no {unsupported.pop()}")
     shared, box = (
         (data.x, data.whitening),
@@ -116,7 +125,7 @@ def _fit_rows(
             )
 
         x, own = np.where(np.isnan(result.x[rows]), box[0, rows], result.x[rows]), box[:, rows]
-        counts = np.count_nonzero(data.weights[rows], axis=1) * (count // data.y.shape[1])
+        counts = data.counts[rows] * (count // data.y.shape[1])
         squares, is_real = None if settings["is_absolute"] else result.fun[rows], np.ones(box.shape[2], bool)
         with np.errstate(all="ignore"):
             residuals.append(at(x))
@@ -126,7 +135,7 @@ def _fit_rows(
         ~np.isfinite(result.fun),
     )
     found.cov[has_failed], found.is_on_bound[has_failed], found.is_undetermined[has_failed] = math.nan, False, False
-    uncertainty.warn_of(found, settings["names"])
+    uncertainty.warn_of(found, settings["names"], options.get("target") is not None)
     result.cov, result.residuals = (
         found.cov,
         np.concatenate(residuals).view(float if count == data.y.shape[1] else complex),
@@ -184,15 +193,15 @@ def curve_fit(
     if not callable(f):
         raise TypeError(f"the model must be callable, not {f!r}")
     data, loss = (
-        read_data(xdata, ydata, sigma, check_finite, nan_policy),
+        read_data(xdata, ydata, sigma, check_finite, nan_policy, is_compiled(f)),
         read_loss(options.pop("loss", "linear"), options.pop("f_scale", 1.0)),
     )
     p0, names = None if p0 is None else np.atleast_1d(real_array("p0", p0)), _parameter_names(f)
     box = _read_bounds(bounds, p0, len(names), "init_bounds" in options)
     if box.ndim > 2 and box.shape[1:-1] != (len(data.y),) * data.has_rows:
         raise ValueError(f"bounds of shape {box.shape[1:]} do not fit ydata: only rows of data may each have their own")
-    if "args" in options:
-        raise ValueError("curve_fit takes no args. Pass further data in xdata, or use fastde.fit")
+    if "args" in options or options.get("vectorized"):
+        raise ValueError("curve_fit takes no args, and is not vectorized. Use fastde.fit for those")
     settings: dict[str, Any] = {
         "stops_itself": options.get("max_evals") is None and options.get("target") is None,
         "is_absolute": flag("absolute_sigma", absolute_sigma),

@@ -57,7 +57,7 @@ def _add_uncertainty(
         np.append(result.history.nfev, result.nfev),
         np.append(result.history.fun, result.fun),
     )
-    uncertainty.warn_of(found, names or [f"x[{j}]" for j in range(space.dim)])
+    uncertainty.warn_of(found, names or [f"x[{j}]" for j in range(space.dim)], result.status == Status.TARGET)
 
 
 def solve(

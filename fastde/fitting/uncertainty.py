@@ -18,8 +18,9 @@ _SINGULAR = 1e-8  # a singular value below this share of the largest is lost in 
 class Uncertainty(NamedTuple):
     cov: np.ndarray
     is_undetermined: np.ndarray  # by parameter
-    is_on_bound: np.ndarray
+    is_on_bound: np.ndarray  # or on a constraint, or at the edge of where the model has values
     lacks_data: np.ndarray  # by fit: it has no more residuals than parameters
+    is_unfinished: np.ndarray  # the search stopped well short of the minimum
 
 
 def most_calls(free: int) -> int:
@@ -28,8 +29,8 @@ def most_calls(free: int) -> int:
 
 def _differences(
     at: ResidualsAt, x: np.ndarray, centre: np.ndarray, j: int, ends: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The slopes along a parameter, and how far the two sides disagree. A side that fails is left out."""
+) -> tuple[np.ndarray, ...]:
+    """The slopes along a parameter, how far the two sides disagree, and whether one failed and was left out."""
     sides = []
     for end in ends:
         moved = x.copy()
@@ -39,22 +40,23 @@ def _differences(
     behind, ahead = np.where(is_known[0], *sides), np.where(is_known[1], *sides[::-1])
     share = ((ends[1] - x[:, j]) / (ends[1] - ends[0]))[:, None]
     slopes = np.nan_to_num(share * behind + (1 - share) * ahead, nan=0.0, posinf=0.0, neginf=0.0)
-    return slopes, np.nan_to_num(abs(ahead - behind).max(axis=1) / abs(slopes).max(axis=1), nan=np.inf)
+    error = np.nan_to_num(abs(ahead - behind).max(axis=1) / abs(slopes).max(axis=1), nan=np.inf)
+    return slopes, error, ~(is_known[0] & is_known[1])[:, 0]
 
 
 def _slopes(
     at: ResidualsAt, x: np.ndarray, centre: np.ndarray, j: int, box: np.ndarray, width: np.ndarray
-) -> np.ndarray:
-    def with_spacing(spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
+    def with_spacing(spacing: np.ndarray) -> tuple[np.ndarray, ...]:
         return _differences(at, x, centre, j, np.clip([x[:, j] - spacing, x[:, j] + spacing], *box))
 
     wide = 0.1 * _SPACING * width
     spacing = np.where(x[:, j] == 0, wide, np.minimum(_SPACING * abs(x[:, j]), 1e-3 * width))
-    slopes, error = with_spacing(spacing)
+    slopes, error, is_blocked = with_spacing(spacing)
     if (error > 1e-3).any():  # the parameter's size misled: it is near zero, or far larger than its features
-        other, other_error = with_spacing(np.where(spacing < 0.1 * wide, wide, 0.01 * spacing))
+        other, other_error, _ = with_spacing(np.where(spacing < 0.1 * wide, wide, 0.01 * spacing))
         slopes = np.where(((error > 1e-3) & (other_error < error))[:, None], other, slopes)
-    return slopes
+    return slopes, is_blocked
 
 
 def _weights(residuals: np.ndarray, kind: int, scale: float) -> np.ndarray:
@@ -68,6 +70,14 @@ def _weights(residuals: np.ndarray, kind: int, scale: float) -> np.ndarray:
         vectors.ARCTAN: lambda: (1 - 3 * z * z) / (1 + z * z) ** 2,
     }
     return np.sqrt(np.nan_to_num(curvatures[kind]()).clip(np.finfo(float).eps))
+
+
+def _steepness(residuals: np.ndarray, kind: int, scale: float) -> np.ndarray:
+    """The loss's slope at each residual's square."""
+    z = (residuals / scale) ** 2
+    if kind in (vectors.SOFT_L1, vectors.HUBER):
+        return (1 + z if kind == vectors.SOFT_L1 else np.maximum(z, 1)) ** -0.5
+    return np.ones_like(z) if kind == vectors.LINEAR else 1 / (1 + (z if kind == vectors.CAUCHY else z * z))
 
 
 def _inverse(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -100,30 +110,43 @@ def estimate(
     The covariance is scaled by the sums of `squares` over the degrees of freedom, unless they are None.
     """
     is_free, jacobian = (bounds[0] < bounds[1]) & is_real, np.zeros((*centre.shape, x.shape[1]))
+    is_blocked = np.zeros(x.shape, bool)
     for j in np.flatnonzero(is_free.any(axis=0)).tolist():
-        jacobian[:, :, j] = _slopes(at, x, centre, j, bounds[:, :, j], widths[:, j])
+        jacobian[:, :, j], is_blocked[:, j] = _slopes(at, x, centre, j, bounds[:, :, j], widths[:, j])
     cov, is_null = _inverse(jacobian * _weights(centre, *loss)[:, :, None])
     freedom = counts - is_free.sum(axis=1)
     lacks_data = (freedom <= 0) & (squares is not None)
+    slopes = np.einsum("imj,im->ij", jacobian, centre * _steepness(centre, *loss))
+    step = np.einsum("ijk,ik->ij", cov, slopes)  # Gauss and Newton's, to the minimum
+    is_far = np.einsum("ij,ij->i", step, slopes) * freedom > 0.25 * (centre**2).sum(axis=1)  # half a standard error
+    is_far &= (abs(step) > 1e-6 * np.maximum(abs(x), 1e-3 * widths)).any(axis=1)
     if squares is not None:
         cov *= (squares / freedom)[:, None, None]
     nearest = np.minimum(x - bounds[0], bounds[1] - x)
-    is_on_bound = is_free & (nearest <= 1e-9 * np.clip(abs(x), 1e-6 * widths, 1e3 * widths))
-    is_undetermined = is_free & ~lacks_data[:, None] & (is_null | ~(np.einsum("ijj->ij", cov) < widths**2))
+    is_on_bound = is_free & (is_blocked | (nearest <= 1e-9 * np.clip(abs(x), 1e-6 * widths, 1e3 * widths)))
+    is_undetermined = (
+        is_free & ~lacks_data[:, None] & (is_null | ~(np.einsum("ijj->ij", cov) < (bounds[1] - bounds[0]) ** 2))
+    )
     for marked, filler in ((is_undetermined | is_on_bound | lacks_data[:, None], np.inf), (~is_free, 0.0)):
         cov[marked[:, :, None] | marked[:, None, :]] = filler
     integers = np.flatnonzero(~is_real)
     cov[:, integers, integers] = np.where(bounds[0] < bounds[1], np.nan, 0.0)[:, integers]
-    return Uncertainty(cov, is_undetermined & ~is_on_bound, is_on_bound, lacks_data)
+    return Uncertainty(
+        cov,
+        is_undetermined & ~is_on_bound,
+        is_on_bound,
+        lacks_data,
+        is_far & ~(is_undetermined | is_on_bound).any(axis=1),
+    )
 
 
-def warn_of(found: Uncertainty, names: list[str]) -> None:
+def warn_of(found: Uncertainty, names: list[str], has_target: bool) -> None:
     def in_fits(marks: Any) -> str:
         return f" in {marks.sum():,} of {len(marks):,} fits, first in row {marks.argmax()}" * (len(marks) > 1)
 
     for marks, text in (
         (found.is_undetermined, "the data cannot determine {}"),
-        (found.is_on_bound, "{} ended on a bound"),
+        (found.is_on_bound, "{} ended on a bound or a constraint"),
     ):
         if marks.any():
             named = ", ".join(names[j] for j in np.flatnonzero(marks.any(axis=0)))
@@ -131,6 +154,9 @@ def warn_of(found: Uncertainty, names: list[str]) -> None:
                 f"{text.format(named)}{in_fits(marks.any(axis=1))}, so the variance is given as infinite",
                 OptimizeWarning,
             )
+    if found.is_unfinished.any() and not has_target:
+        cause = f"the search stopped short of a minimum{in_fits(found.is_unfinished)}"
+        warn(f"{cause}, so the parameters and their covariance are unreliable. Allow more evaluations", OptimizeWarning)
     if found.lacks_data.any():
         cause = f"there are no more residuals than parameters{in_fits(found.lacks_data)}"
         warn(f"{cause}, so the covariance cannot be estimated", OptimizeWarning)

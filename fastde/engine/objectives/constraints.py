@@ -1,6 +1,7 @@
 """SciPy's constraint objects, checked, and in the two forms that the routes need."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +23,6 @@ from fastde.kernels.running.constraints import Limits, Linear, add_excess, exces
 
 EQUALITY_TOL = 1e-4  # that of the CEC competitions
 _WRONG_COUNT = "a constraint must return one value for each pair of its limits lb and ub"
-CHANGED_COUNT = "a constraint must return the same number of values at every point"
 
 
 class Violation(float):
@@ -55,12 +55,10 @@ def _adapter(shape: Shape, gives_one: bool) -> Callable[..., float]:
         values, limits, total = (returned,) if gives_one else returned, own.limits, bits_float(so_far)
         if limits.lower.size != 1 and limits.lower.size != len(values):
             raise ValueError(_WRONG_COUNT)
-        if levels.size and levels.size != len(values):
-            raise ValueError(CHANGED_COUNT)
+        for n in range(levels.size):  # if their number has changed, no model can use them
+            levels[n] = values[n] if levels.size == len(values) else math.nan
         for n in range(len(values)):
             total += excess(float(values[n]), limits, n)
-            if levels.size:
-                levels[n] = values[n]
         return total
 
     return violation
@@ -95,18 +93,16 @@ class Constraint:
             raise ValueError(f"{_WRONG_COUNT}: it has {self.limits.lower.size}, and returned {values.size}")
         return values
 
-    def slopes(self, x: np.ndarray, count: int) -> np.ndarray:
-        """Its matrix, or what its `jac` gives, with a row for each of its values."""
+    def slopes(self, x: np.ndarray, count: int) -> np.ndarray | None:
+        """Its matrix, or what its `jac` gives, with a row for each of its values. None if that is no such table."""
         own: Any = self.limits
         if self.jac is None:
             return sparse.csr_array((own.entries, own.columns, own.row_starts), (count, len(x))).toarray()
         given = self.jac(x.copy(), *self.args)
-        table = real_array("the result of a constraint's jac", given.toarray() if sparse.issparse(given) else given)
-        if table.shape != (count, len(x)) and not (
-            table.ndim < 2 and table.size == count * len(x) and 1 in (count, len(x))
-        ):
-            raise ValueError(f"a constraint's jac must return shape {(count, len(x))}, not {table.shape}")
-        return table.reshape(count, len(x))
+        table = np.asarray(given @ np.eye(len(x)) if sparse.issparse(given) or hasattr(given, "matvec") else given)
+        is_vector = table.ndim < 2 and table.size == count * len(x) and 1 in (count, len(x))
+        fits = table.dtype.kind in "fiub" and (table.shape == (count, len(x)) or is_vector)
+        return table.reshape(count, len(x)) if fits else None
 
     @functools.cached_property
     def call(self) -> Call | None:
@@ -150,7 +146,10 @@ def _read_dict(constraint: dict[str, Any], tolerance: float) -> Constraint:
         raise TypeError(f"a constraint's 'fun' must be a function, not {function!r}")
     limits = read_limits(0.0, 0.0 if kind == "eq" else np.inf, tolerance)
     return Constraint(
-        limits, function, tuple(args) if isinstance(args, tuple | list) else (args,), jac if callable(jac) else None
+        limits,
+        function,
+        tuple(args) if np.iterable(args) and not isinstance(args, str | dict) else (args,),
+        jac if callable(jac) else None,
     )
 
 

@@ -52,6 +52,7 @@ class GaussNewton(Memory):
     models: int
     descents: int
     stalls: int  # models in a row that led to little
+    active: int  # limits that hold the last plan back
     corrections: int
     rescalings: int  # of this step
     share: float  # of its first plan that they have left
@@ -76,7 +77,7 @@ class GaussNewton(Memory):
         free = "share radius damping margin promised length miss least_miss step gradient shifts overshoots multipliers"
         return {
             **dict.fromkeys(free.split()),
-            **dict.fromkeys(("models", "descents", "stalls", "corrections", "rescalings"), COUNT),
+            **dict.fromkeys(("models", "descents", "stalls", "active", "corrections", "rescalings"), COUNT),
             "phase": (IDLE, STEPPING),
             "aim": (RESTORING, FINISHING),
         }
@@ -159,6 +160,7 @@ def _plan(state: State, own: GaussNewton, is_bent: bool) -> float:
     _set_limits(state, own)
     _set_objective(own, is_bent)
     quadratic.solve(program)
+    own.active = program.count
     for n in range(program.size):
         length = max(length, abs(program.step[n])) if program.step[n] == program.step[n] else math.inf
     return length
@@ -369,7 +371,7 @@ def _rescale(state: State, own: GaussNewton) -> bool:
     if state.scores[own.best] >= state.scores[model.base]:
         is_worthwhile, share = own.rescalings < 4, min(max(share, 0.02), 0.5)
     else:
-        is_worthwhile = not own.rescalings and not 0.85 < share < 1.2 and size > max(2, model.program.count)
+        is_worthwhile = not own.rescalings and not 0.85 < share < 1.2 and size > max(2, own.active)
     if not is_worthwhile:
         return False
     own.rescalings, own.corrections = own.rescalings + 1, 0
@@ -401,7 +403,7 @@ def _after_descending(state: State, own: GaussNewton, may_correct: bool) -> None
             _begin_step(state, own)
         else:
             _probe_finer(state, own)
-    elif quality > 0.0 and own.length < 2e-8 * model.fineness and model.program.count and not is_fit(model):
+    elif quality > 0.0 and own.length < 2e-8 * model.fineness and own.active and not is_fit(model):
         own.radius = 0.0  # the probes are too coarse for such steps
         _begin_step(state, own)
     elif quality > 0.0:

@@ -103,7 +103,7 @@ def _settle(state: State, own: Portfolio) -> None:
     own.credits[player] = 0.5 * own.credits[player] + has_paid
     if state.best_score < own.turn.record_score and player <= EVOLUTION:
         own.is_relative = player == SMALL_DESCENTS
-    rounding = 1e-7 * abs(now) + 1e-18 * own.least_start
+    rounding = 1e-5 * abs(now) + 1e-18 * own.least_start
     own.hits *= own.turn.record - now <= rounding or state.best_score >= own.turn.record_score
     if player <= SMALL_DESCENTS and state.scores[epochs.anchor] < INFEASIBLE and behind <= rounding < math.inf:
         own.hits += _WEAK_HIT if own.turn.is_degenerate else 1.0
@@ -112,13 +112,15 @@ def _settle(state: State, own: Portfolio) -> None:
 
 
 @inline
-def _choose(own: Portfolio) -> float:
+def _choose(state: State, own: Portfolio) -> float:
     """Whoever has had least for its weight. Gives its share of the budget."""
     least, whole, chosen, first_whole = math.inf, 0.0, 0.0, 0.0
     for player in range(PLAYERS):
         weight = _weight(own, player)
         due, whole = (own.spent[player] + own.delays[player]) / weight, whole + weight
         first_whole += _first_weight(own, player)
+        if player == EVOLUTION and own.polishes_all and 10 * state.nfev < own.turn.epochs.horizon:
+            due += 1e18  # its turn is long, and such descents mostly succeed before it would end
         if due < least:
             least, own.player, chosen = due, player, weight
     if own.player == EVOLUTION and not own.turns[EVOLUTION]:  # the others' early gains say nothing against it
@@ -158,7 +160,7 @@ def _jump(state: State, turn: Turn) -> None:
 def _begin(state: State, own: Portfolio) -> None:
     turn, epochs, count = own.turn, own.turn.epochs, own.count
     was_idle, left = state.nfev == turn.start, begin_turn(state, turn)
-    share = _choose(own)
+    share = _choose(state, own)
     least_size, room = 4 + int(3.0 * math.log(count)), state.targets.size
     own.phase, size = SEARCHING, min(room, 4 + 2 * count // 5)
     if is_time_to_converge(state, turn):

@@ -138,7 +138,8 @@ def check_turn(state: State, turn: Turn) -> None:
     for individual in range(state.size):
         close += height(state, epochs, individual) - best <= margin
     epochs.has_collapsed = 10 * close >= 9 * state.size and abs(best) < math.inf
-    is_spent = progress(state) >= 1.0 or state.nfev >= epochs.search_end
+    is_lost = state.scores[epochs.anchor] >= INFEASIBLE > state.best_score and progress(state) > 0.25
+    is_spent = progress(state) >= 1.0 or state.nfev >= epochs.search_end or is_lost
     if epochs.has_collapsed or (is_spent and epochs.is_scouting):
         state.generation += 1
         state.first = state.last = 0
