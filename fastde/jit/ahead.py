@@ -24,7 +24,7 @@ _HELPER = "import sys; sys.path.insert(0, sys.argv[1]); from fastde.jit.ahead im
 def _is_missing(function: Any, arguments: tuple[Any, ...]) -> bool:
     if not isinstance(function, Dispatcher) or arguments in function.addresses or not is_own(function.py_func):
         return False
-    return function._cache.lacks(arguments, function.targetctx.codegen())
+    return isinstance(function._cache, DiskCache) and function._cache.lacks(arguments, function.targetctx.codegen())
 
 
 def _has_idle_core() -> bool:
