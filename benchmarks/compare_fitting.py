@@ -76,7 +76,9 @@ def regressions(runs):
         return lambda b, x, y: model(x, b) - y
 
     plain = {problem.name: residuals(problem.model) for problem in problems}
-    compiled = {problem.name: numba.njit(residuals(numba.njit(problem.model))) for problem in problems}
+    compiled = {
+        problem.name: numba.njit(residuals(numba.njit(problem.model, error_model="numpy"))) for problem in problems
+    }
     solvers = {
         "`fit`, `@njit`": _fit(compiled),
         "`fit`, NumPy": _fit(plain),
