@@ -48,7 +48,7 @@ def main():
     draw(
         right,
         scores,
-        "Share solved, ± standard error (more is better)\n112 functions not used in tuning, 100·D evaluations",
+        "Share solved, ± standard error\n112 untuned functions, 100·D evaluations",
         "%.2f",
     )
     figure.savefig(DOCS / "headline.png", dpi=110)

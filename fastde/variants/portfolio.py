@@ -50,8 +50,10 @@ _UNDER_CONSTRAINTS = _PLAYERS | {
     "jumps": _Player(0.3, delay=20, needs_reals=True),
 }
 _IN_FITS = _UNDER_CONSTRAINTS | {
-    "small descents": _Player(0.5, budget_exponent=-0.3, needs_reals=True),
-    "evolution": _Player(0.1, budget_exponent=0.3, dim_exponent=0.7, delay=200),
+    "small descents": _Player(2.0, budget_exponent=-0.3, needs_reals=True),
+    "clouds": _Player(0.03, delay=100),
+    "hops": _Player(0.0),
+    "evolution": _Player(0.04, budget_exponent=0.3, dim_exponent=0.7, delay=200),
 }
 
 
