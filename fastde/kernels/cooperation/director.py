@@ -27,7 +27,7 @@ WHOLE_DESCENT, WHOLE_SCAN, FIRST_BLOCK = range(3)  # the local arms. Each block 
 STARTING, GROUPING, LOCAL, WEIGHING, SAMPLING, GLOBAL, IDLING, EVOLVING = range(8)  # evolving: all variables
 LINES, CLOUD, EVOLUTION = range(3)  # the global players
 PLAYERS = 3
-_SAMPLES, _SCOUTING = 8, 400  # evaluations
+_SAMPLES, _SCOUTING, _LONGEST_SCOUTING = 8, 400, 1000  # evaluations
 _LEAST_BUDGET, _GROUPING_SHARE = 100, 0.25  # evaluations for each variable that justify the grouping, and its most
 _SWEEPS = 32  # of a scan, without finding another basin
 _ITERATIONS = 32  # in a block's local turn
@@ -233,7 +233,9 @@ def _begin(state: State, own: Director) -> None:
     has_begun = ledger.promises[WHOLE_DESCENT] < math.inf or own.groups.origin != UNSEEN
     if own.phase == STARTING or turns.is_time_to_converge(state, turn):
         epochs.is_scouting = own.phase == STARTING  # a brief evolution gives the searches a better start
-        allowance = min(0.1 * left, max(_SCOUTING, state.dim)) if epochs.is_scouting else 0.97 * left
+        allowance = (
+            min(0.1 * left, min(max(_SCOUTING, state.dim), _LONGEST_SCOUTING)) if epochs.is_scouting else 0.97 * left
+        )
         own.phase, size = EVOLVING, turns.plan_evolution(state, turn, allowance)
         for slot in range(state.capacity, state.capacity + size):
             sample(state, slot, next_key(state))
