@@ -34,9 +34,9 @@ def calls_jac(run: Run, evaluator: Evaluator) -> bool:
 
 def _primed(run: Run, evaluator: Evaluator, route: Route) -> Route:
     """Kernels cannot allocate, so Python evaluates the first points, until it has seen how long the vectors are."""
-    vectors, python = run.vectors, PythonRoute(run, evaluator, 1)
-    if vectors is None:
+    if (vectors := run.vectors) is None:
         return route
+    python = PythonRoute(run, evaluator, 1)
 
     @contextmanager
     def opened() -> Iterator[Callable[[], None]]:

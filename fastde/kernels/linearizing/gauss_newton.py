@@ -1,7 +1,7 @@
 """A local search on the model of `model.py`. Each step is the lowest point of the model within the linearized limits.
 
 From an infeasible point it is the shortest step that meets them. From a feasible one it lowers the objective, with
-BFGS's curvatures in a trust region, or in a fit with Levenberg and Marquardt's damping. A step that misses is
+BFGS's curvatures and a line search, or in a fit with Levenberg and Marquardt's damping. A step that misses is
 *corrected*: it is planned again, with the model shifted by what the first try revealed.
 """
 
@@ -14,7 +14,6 @@ from fastde.kernels.linearizing.model import (
     Model,
     distance,
     excess_of,
-    inside,
     is_fit,
     read_probes,
     size_of,
@@ -31,7 +30,7 @@ from fastde.kernels.searches.matrices import (
     learn_curvature,
     set_diagonal,
 )
-from fastde.kernels.searches.turns import lag
+from fastde.kernels.searches.turns import inside, lag
 from fastde.kernels.state import COUNT, Memory, Saved, State, copy_vector, duplicate, point
 
 IDLE, PROBING, STEPPING = range(3)

@@ -12,7 +12,7 @@ from fastde.kernels.linearizing.quadratic import Quadratic
 from fastde.kernels.running.vectors import Vectors
 from fastde.kernels.searches.curvature import norm
 from fastde.kernels.searches.matrices import clear, inner
-from fastde.kernels.searches.turns import Turn
+from fastde.kernels.searches.turns import Turn, inside
 from fastde.kernels.state import Memory, Saved, State, copy_vector, duplicate, point
 
 _SPACING = 1.5e-8  # of a probe, as a share of its variable's size
@@ -50,11 +50,6 @@ def size_of(own: Model) -> int:
 @inline
 def is_fit(own: Model) -> bool:
     return own.residuals.size > 0
-
-
-@inline
-def inside(state: State, j: int, x: float) -> float:
-    return min(x, state.upper[j]) if x > state.lower[j] else state.lower[j]
 
 
 @inline

@@ -11,7 +11,7 @@ from fastde.jit.compile import helper, inline, stage
 from fastde.jit.records import FloatTable, Ints
 from fastde.kernels.random import uniform
 from fastde.kernels.searches.epochs import continue_search, height, keep_best
-from fastde.kernels.searches.turns import Turn
+from fastde.kernels.searches.turns import Turn, inside
 from fastde.kernels.state import COUNT, INFEASIBLE, Memory, Saved, State, copy_vector, duplicate, point
 
 MOST_POINTS = 192  # on one line
@@ -56,7 +56,7 @@ def _size(own: Lines) -> int:
 @inline
 def _settled(state: State, j: int, x: float) -> float:
     """As the objective sees it."""
-    x = min(x, state.upper[j]) if x > state.lower[j] else state.lower[j]
+    x = inside(state, j, x)
     return float(math.floor(x + 0.5)) if state.integral.size and state.integral[j] and abs(x) < 2.0**52 else x
 
 

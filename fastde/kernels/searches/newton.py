@@ -20,7 +20,7 @@ from fastde.kernels.searches.matrices import (
     learn_curvature,
     set_diagonal,
 )
-from fastde.kernels.searches.turns import Turn, lag
+from fastde.kernels.searches.turns import Turn, inside, lag
 from fastde.kernels.state import COUNT, INFEASIBLE, Memory, Saved, State, copy_vector, duplicate, point
 
 IDLE, PROBING, PROBING_AHEAD, STEPPING = range(4)  # probing ahead is around a point that has no value yet
@@ -68,18 +68,13 @@ def _line_points(own: Newton) -> int:
     return 1 + (own.turn.reals >= 5) + (own.turn.reals >= 8)
 
 
-@inline
-def _inside(state: State, j: int, x: float) -> float:
-    return min(x, state.upper[j]) if x > state.lower[j] else state.lower[j]
-
-
 @helper
 def _advance(state: State, own: Newton, slot: int, length: float) -> None:
     base, row = point(state, own.base), point(state, slot)
     copy_vector(base, row)
     for n in range(_size(own)):
         j = own.turn.variables[n]
-        row[j] = _inside(state, j, base[j] + length * own.direction[n] * own.turn.scales[j])
+        row[j] = inside(state, j, base[j] + length * own.direction[n] * own.turn.scales[j])
 
 
 @helper
@@ -102,7 +97,7 @@ def _propose_probes(state: State, own: Newton, is_ahead: bool) -> None:
         elif centre[j] + spacing > state.upper[j]:
             spacing = -spacing
         copy_vector(centre, row)
-        row[j] = _inside(state, j, centre[j] + spacing)
+        row[j] = inside(state, j, centre[j] + spacing)
     own.phase = PROBING + is_ahead
     continue_search(state, count + is_ahead)
 

@@ -54,6 +54,11 @@ class Turn(Memory):
 
 
 @inline
+def inside(state: State, j: int, x: float) -> float:
+    return min(x, state.upper[j]) if x > state.lower[j] else state.lower[j]
+
+
+@inline
 def best_height(state: State) -> float:
     return state.best_violation if state.best_score >= INFEASIBLE else state.best_value
 
